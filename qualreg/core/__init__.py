@@ -1,0 +1,1 @@
+"""Cross-products, solving, covariances and projections: arrays in, arrays out. Internal."""

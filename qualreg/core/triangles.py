@@ -1,0 +1,83 @@
+"""Cholesky and QR factors that keep the columns in order and pass over dependent ones."""
+
+import numpy as np
+from scipy import linalg
+
+from qualreg.core.rows import Array
+
+_PANEL = 256
+
+
+def solve_upper(upper: Array, right: Array, *, transposed: bool = False) -> Array:
+    """Solve a triangular system, which may be empty."""
+    if not upper.size or not right.size:
+        return np.zeros(right.shape)
+    return linalg.solve_triangular(upper, right, trans=int(transposed), check_finite=False)
+
+
+def invert_upper(upper: Array) -> Array:
+    """Invert an upper triangular matrix."""
+    if not upper.size:
+        return upper
+    return linalg.lapack.dtrtri(upper.T, lower=1)[0].T
+
+
+def ordered_cholesky(gram: Array, floors: Array) -> tuple[Array, Array]:
+    """Factor `gram`, pivoting in order on the columns whose pivot exceeds its floor.
+
+    Returns
+    -------
+    upper : ndarray
+        One row per pivot, in echelon form: each column holds its coordinates on the orthonormal
+        directions of the pivots up to itself.
+    kept : ndarray
+        The pivot columns.
+    """
+    size = len(gram)
+    upper, kept = np.zeros((size, size)), np.zeros(0, np.intp)
+    for start in range(0, size, _PANEL):
+        stop, rank = min(start + _PANEL, size), len(kept)
+        schur = gram[start:stop, start:] - upper[:rank, start:stop].T @ upper[:rank, start:]
+        head, pivots = _panel(schur[:, : stop - start], floors[start:stop])
+        rows = slice(rank, rank + len(pivots))
+        upper[rows, start:stop] = head
+        tail = schur[pivots, stop - start :]
+        upper[rows, stop:] = solve_upper(head[:, pivots], tail, transposed=True)
+        kept = np.append(kept, start + pivots)
+    return upper[: len(kept)], kept
+
+
+def _panel(gram: Array, floors: Array) -> tuple[Array, Array]:
+    upper, failed = linalg.lapack.dpotrf(gram)
+    if not failed and (np.diag(upper) ** 2 > floors).all():
+        return upper, np.arange(len(gram))
+    upper, kept = np.zeros(gram.shape), list[int]()
+    for j in range(len(gram)):
+        rank = len(kept)
+        row = gram[j, j:] - upper[:rank, j] @ upper[:rank, j:]
+        if row[0] > floors[j]:
+            upper[rank, j:] = row / np.sqrt(row[0])
+            kept.append(j)
+    return upper[: len(kept)], np.array(kept, np.intp)
+
+
+def ordered_qr(matrix: Array, floors: Array) -> tuple[Array, Array, Array]:
+    """Return Q, an echelon R and the pivot columns, which are those longer than their floors."""
+    if matrix.shape[0] >= matrix.shape[1]:
+        q, r = np.linalg.qr(matrix)
+        if (np.abs(np.diag(r)) > floors).all():
+            signs = np.sign(np.diag(r))
+            return q * signs, r * signs[:, None], np.arange(len(r))
+    basis = np.zeros((min(matrix.shape), matrix.shape[0]))
+    r, kept = np.zeros((len(basis), matrix.shape[1])), list[int]()
+    for j, column in enumerate(matrix.T):
+        rank = len(kept)
+        for _ in range(2):  # the second round restores orthogonality lost to rounding
+            along = basis[:rank] @ column
+            column = column - along @ basis[:rank]
+            r[:rank, j] += along
+        length = np.linalg.norm(column)
+        if length > floors[j] and rank < len(basis):
+            basis[rank], r[rank, j] = column / length, length
+            kept.append(j)
+    return basis[: len(kept)].T, r[: len(kept)], np.array(kept, np.intp)
