@@ -1,0 +1,174 @@
+"""The outcome as a combination of the indicator space: numbers, an event, or scored labels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qualreg.core.packing import Block
+from qualreg.core.rows import Array, Chunk
+from qualreg.core.space import Space
+from qualreg.design.factors import Factor
+from qualreg.design.sample import Sample
+from qualreg.design.variables import is_number
+from qualreg.errors import QualregError, listing, suggestion
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A score for each category, or `(column - origin) * slope`.
+
+    `labels` holds the non-event and the event of a binary outcome. `low` and `high` are the
+    least and the greatest value, where the model needs them.
+    """
+
+    name: str
+    key: str
+    scores: Array | None = field(default=None, compare=False)
+    origin: float = 0.0
+    slope: float = 1.0
+    labels: tuple[Any, ...] = ()
+    low: float = 0.0
+    high: float = 1.0
+
+    @property
+    def block(self) -> Block:
+        """Its block of the indicator space."""
+        return Block(values=(self.key,)) if self.scores is None else Block((self.key,))
+
+    @property
+    def event(self) -> Any:
+        """The label that is scored 1; None unless the outcome is binary."""
+        return self.labels[1] if self.labels else None
+
+    def combination(self, space: Space) -> Array:
+        """Return t with y = Z @ t, as one column."""
+        result = np.zeros((space.size, 1))
+        if self.scores is None:
+            result[space.slices[self.block]] = self.slope
+            result[0] = (space.shift[self.block] - self.origin) * self.slope
+        else:
+            result[space.slices[self.block], 0] = self.scores - self.scores[0]
+            result[0] = self.scores[0]
+        return result
+
+    def values(self, chunk: Chunk) -> Array:
+        """Return y for the rows of a chunk."""
+        if self.scores is None:
+            return (chunk.values[self.key] - self.origin) * self.slope
+        return self.scores.take(chunk.codes[self.key])
+
+
+def constant_outcome(name: str) -> QualregError:
+    """Return the error for an outcome that does not vary."""
+    return QualregError(
+        f"The outcome {name} is constant in the rows used, so there is nothing to explain. "
+        "Check its coding and the filter on the rows."
+    )
+
+
+def outcome_levels(factor: Factor, sample: Sample) -> list[Any]:
+    """Return the categories of a categorical outcome, of which there must be two or more."""
+    levels = sample.codings[factor.key].levels.tolist()
+    if len(levels) < 2:
+        raise QualregError(
+            f"The outcome {factor.bare} is constant: it has only one category, {levels[0]!r}, in "
+            "the rows used. Check its coding and the filter on the rows."
+        )
+    return levels
+
+
+def indicator(factor: Factor, levels: list[Any], event: Any, name: str | None = None) -> Outcome:
+    """Return the outcome that is 1 for `event` and 0 otherwise."""
+    if event not in levels:
+        raise QualregError(
+            f"event={event!r} is not a value of {factor.bare}. {suggestion(event, levels)}"
+        )
+    at = levels.index(event)
+    other = levels[1 - at] if len(levels) == 2 else f"not {levels[at]}"
+    scores = np.eye(1, len(levels), at)[0]
+    return Outcome(name or factor.bare, factor.key, scores, labels=(other, levels[at]))
+
+
+def _default_event(levels: list[Any]) -> Any:
+    affirmative = [x for x in levels if str(x).strip().casefold() in ("true", "yes")]
+    if len(affirmative) == 1:
+        return affirmative[0]
+    return max(levels) if all(map(is_number, levels)) else levels[-1]
+
+
+def _require_one_column(factor: Factor, sample: Sample) -> None:
+    if len(sample.codings[factor.key].centres) != 1:
+        raise QualregError(f"The outcome {factor.name} has several columns. Give one.")
+
+
+def numeric_outcome(factor: Factor, sample: Sample) -> Outcome:
+    """Read the outcome of a regression: numbers, or two labels."""
+    if not sample.codings[factor.key].categorical:
+        _require_one_column(factor, sample)
+        return Outcome(factor.bare if factor.expression.is_column else factor.name, factor.key)
+    levels = outcome_levels(factor, sample)
+    if len(levels) > 2:
+        raise QualregError(
+            f"The outcome {factor.bare} has {len(levels)} categories ({listing(levels, 4)}), but "
+            "this model needs numbers or two labels. Convert it to numbers, give lpm its "
+            "scores=, or let scoring estimate them."
+        )
+    return indicator(factor, levels, _default_event(levels))
+
+
+def bounded_outcome(
+    factor: Factor, sample: Sample, event: Any, scores: Mapping[Any, float] | None
+) -> Outcome:
+    """Read the outcome of a linear probability model: an event, or scores within a range."""
+    if event is not None and scores is not None:
+        raise QualregError(f"Give either event or scores for {factor.bare}, not both.")
+    if not sample.codings[factor.key].categorical:
+        return _bounded_numbers(factor, sample)
+    levels = outcome_levels(factor, sample)
+    if scores is None and (event is not None or len(levels) == 2):
+        return indicator(factor, levels, _default_event(levels) if event is None else event)
+    if scores is None and not all(map(is_number, levels)):
+        raise QualregError(
+            f"The outcome {factor.bare} has {len(levels)} labels ({listing(levels, 4)}). Give "
+            "scores={label: number}, or event=label for one against the rest; sur and scoring "
+            "take a nominal outcome as it is."
+        )
+    values = np.array(levels, float) if scores is None else _scores(factor, levels, scores)
+    return Outcome(factor.bare, factor.key, values, low=values.min(), high=values.max())
+
+
+def _scores(factor: Factor, levels: list[Any], scores: Any) -> Array:
+    if not hasattr(scores, "keys"):
+        raise QualregError(f"scores for {factor.bare} must be a dict from label to number.")
+    if absent := [level for level in levels if level not in scores]:
+        raise QualregError(f"scores has no number for {listing(absent)} of {factor.bare}. Add it.")
+    values = [scores[level] for level in levels]
+    if not all(is_number(value) and np.isfinite(value) for value in values):
+        raise QualregError(
+            f"The scores of {factor.bare} must be finite numbers: {listing(values)}."
+        )
+    if len(set(values)) == 1:
+        raise constant_outcome(f"{factor.bare}, as scored,")
+    return np.array(values, float)
+
+
+def _bounded_numbers(factor: Factor, sample: Sample) -> Outcome:
+    _require_one_column(factor, sample)
+    key = factor.key
+
+    def landmarks(chunk: Chunk) -> list[float]:
+        """List the least and the greatest value, and one between them if there is any."""
+        y = chunk.values[key]
+        low, high = y.min(), y.max()
+        return [low, high, y[((y > low) & (y < high)).argmax()]]
+
+    seen = np.unique(sample.rows.collect(landmarks))
+    if len(seen) == 1:
+        raise constant_outcome(factor.bare)
+    low, high = float(seen[0]), float(seen[-1])
+    if len(seen) > 2:
+        return Outcome(factor.bare, key, low=low, high=high)
+    labels = tuple(int(x) if x.is_integer() else x for x in (low, high))
+    return Outcome(factor.bare, key, origin=low, slope=1 / (high - low), labels=labels)

@@ -1,0 +1,98 @@
+"""Tables and vectors as users bring them, turned into pandas objects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qualreg.errors import QualregError, suggestion
+
+
+def library(data: Any) -> str:
+    """Name the package that an object comes from, without importing it."""
+    return type(data).__module__.partition(".")[0]
+
+
+def is_dask(data: Any) -> bool:
+    """Say whether this is a Dask collection."""
+    return library(data) in ("dask", "dask_expr")
+
+
+def as_table(data: Any) -> Any:
+    """Return a pandas DataFrame, or a Dask one. It never shares its column list with `data`."""
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=False)
+    if is_dask(data) and hasattr(data, "columns"):
+        return data.copy()
+    if library(data) == "polars" and hasattr(data, "to_pandas") and hasattr(data, "columns"):
+        return _from_polars(data)
+    if library(data) == "pyarrow" and hasattr(data, "column_names"):
+        return data.to_pandas()
+    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        single = isinstance(data, Mapping) and all(np.ndim(v) == 0 for v in data.values())
+        try:
+            return pd.DataFrame(data, index=[0] if single and data else None)
+        except ValueError as error:
+            raise QualregError(f"The columns of data do not form a table: {error}") from None
+    hint = " Read a file with qualreg.read_data(path)." if isinstance(data, str) else ""
+    raise QualregError(
+        "data must be a pandas, Polars or Dask DataFrame, an Arrow table or a dict of columns, "
+        f"not {type(data).__name__}.{hint}"
+    )
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    frame = data.to_pandas()
+    for name, dtype in data.schema.items():
+        if type(dtype).__name__ == "Categorical":  # unlike an Enum, it has no order of its own
+            frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))
+    return frame
+
+
+def column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """Return one column, or raise an error with the nearest name."""
+    if name not in frame.columns:
+        raise QualregError(f"The data have no column {name!r}. {suggestion(name, frame.columns)}")
+    values = frame[name]
+    if values.ndim != 1:
+        raise QualregError(f"The data have several columns named {name!r}. Rename all but one.")
+    return values
+
+
+def is_vector(value: Any) -> bool:
+    """Say whether this holds one value per row."""
+    return library(value) in ("numpy", "pandas", "polars", "pyarrow") and np.ndim(value) == 1
+
+
+def vector(value: Any, frame: pd.DataFrame, argument: str) -> pd.Series:
+    """Return a column given by name or as a vector. A Series is aligned by its index."""
+    if isinstance(value, str):
+        return column(frame, value)
+    if isinstance(value, pd.Series):
+        return _aligned(value, frame.index, argument)
+    values = value.to_pandas().array if hasattr(value, "to_pandas") else value
+    if np.ndim(values) != 1 or len(values) != len(frame):
+        raise QualregError(
+            f"{argument} has shape {np.shape(values)}, but the data have {len(frame):,} rows. "
+            "Give a column name, or one value for each row."
+        )
+    return pd.Series(values, index=frame.index)
+
+
+def _aligned(series: pd.Series, index: pd.Index, argument: str) -> pd.Series:
+    if series.index.equals(index):
+        return series
+    remedy = "Make it a column of the data, or pass .to_numpy() if the rows are in the same order."
+    if not series.index.is_unique:
+        raise QualregError(
+            f"{argument} cannot be aligned: its index has duplicates and differs from the data's. "
+            + remedy
+        )
+    absent = index[~index.isin(series.index)]
+    if len(absent):
+        raise QualregError(
+            f"{argument} has no value for {len(absent):,} rows of the data, such as the one "
+            f"labelled {absent.tolist()[0]!r}. {remedy}"
+        )
+    return series.reindex(index)

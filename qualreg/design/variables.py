@@ -1,0 +1,213 @@
+"""Values of any dtype as either category codes or floats."""
+
+import numbers
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from qualreg.core.rows import Array
+from qualreg.errors import QualregError, listing, warn
+
+_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A code per row into `levels`, -1 where missing.
+
+    `declared` says that the order of the levels was given; otherwise they are yet to be sorted.
+    """
+
+    codes: Array
+    levels: pd.Index
+    declared: bool = False
+    ordered: bool = False
+    contrast: Any = None
+
+    def missing(self) -> Array | None:
+        """Mark the missing rows; None if there are none."""
+        return self.codes < 0 if len(self.codes) and self.codes.min() < 0 else None
+
+    def at(self, rows: Array) -> list[Any]:
+        """Return the labels of a few rows."""
+        return [None if code < 0 else self.levels[code] for code in self.codes[rows]]
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """One or more float columns, one per row of `columns`, NaN where missing."""
+
+    columns: Array
+
+    def is_finite(self) -> bool:
+        """Say quickly whether all values are finite."""
+        with np.errstate(all="ignore"):
+            return bool(np.isfinite(self.columns.sum()) or np.isfinite(self.columns).all())
+
+    def missing(self) -> Array | None:
+        """Mark the missing rows; None if there are none."""
+        if self.is_finite():
+            return None
+        missing = np.asarray(np.isnan(self.columns).any(axis=0))
+        return missing if missing.any() else None
+
+
+Variable = Categories | Numbers
+
+
+def _is_dictionary(dtype: Any) -> bool:
+    return isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary")
+
+
+def _from_arrow(series: pd.Series) -> pd.Series:
+    return series.array.__arrow_array__().to_pandas().set_axis(series.index)
+
+
+def plain(series: pd.Series, *, floats: bool) -> pd.Series:
+    """Return a column in the dtype in which an expression should see it.
+
+    Narrow integers would overflow in arithmetic, so they are widened: to floats if `floats`.
+    """
+    if isinstance(series.dtype, pd.ArrowDtype):
+        series = _from_arrow(series)
+    if series.dtype == object:
+        kind = types.infer_dtype(series, skipna=True)
+        if kind in _NUMBER_KINDS:
+            series = pd.to_numeric(series)
+        elif kind == "boolean":
+            series = series.astype("boolean")
+    dtype = series.dtype
+    if isinstance(dtype, pd.BooleanDtype):
+        return series if series.hasnans else series.astype(bool)
+    if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
+        return pd.Series(series.to_numpy(object, na_value=np.nan), series.index, dtype=object)
+    if types.is_integer_dtype(dtype) and not floats and not series.hasnans:
+        return series.astype(np.int64)
+    if types.is_integer_dtype(dtype) or types.is_float_dtype(dtype):
+        return pd.Series(series.to_numpy(float, na_value=np.nan), series.index, copy=False)
+    return series
+
+
+def as_categories(values: Any, name: str, contrast: Any = None, levels: Any = None) -> Categories:
+    """Code each distinct value as a category."""
+    if np.ndim(values) != 1:
+        raise QualregError(f"{name} has several columns, so it cannot be a classification.")
+    series = values if isinstance(values, pd.Series) else pd.Series(values)
+    if _is_dictionary(series.dtype):
+        series = _from_arrow(series)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        codes, found = series.array.codes, series.dtype.categories
+        declared, ordered = True, bool(series.dtype.ordered)
+    else:
+        try:
+            codes, found = pd.factorize(series)
+        except TypeError:
+            raise QualregError(f"{name} holds lists or dicts. Give one value per row.") from None
+        codes = codes.astype(code_type(len(found)))
+        declared = ordered = False
+    if levels is None:
+        return Categories(codes, found, declared, ordered, contrast)
+    wanted = pd.Index(list(levels), tupleize_cols=False)
+    if not wanted.is_unique:
+        raise QualregError(f"The levels given for {name} repeat a value. List each once.")
+    codes = recode(Categories(codes, found), wanted, name, "that levels= does not list")
+    return Categories(codes, wanted, True, True, contrast)
+
+
+def code_type(size: int) -> Any:
+    """Return the smallest signed integer type for codes up to `size`."""
+    return np.min_scalar_type(-size - 1)
+
+
+def recode(variable: Categories, levels: pd.Index, name: str, complaint: str) -> Array:
+    """Return codes into `levels`, matched by label; a value that is not there is an error."""
+    own, wanted = variable.levels.tolist(), levels.tolist()
+    if own == wanted[: len(own)]:
+        return variable.codes
+    places = {label: i for i, label in enumerate(wanted)}
+    mapping = np.array([*(places.get(label, -2) for label in own), -1], code_type(len(levels)))
+    if mapping.min() == -2:
+        by_text = {str(label): i for label, i in places.items()}
+        for i in np.flatnonzero(mapping == -2):
+            mapping[i] = by_text.get(str(own[i]), -2)
+    codes = mapping.take(variable.codes)
+    if len(codes) and codes.min() == -2:
+        unknown = [own[i] for i in np.unique(variable.codes[codes == -2])]
+        raise QualregError(
+            f"{name} has the level {listing(unknown)} {complaint}. The known levels are "
+            f"{listing(wanted)}. Recode those rows or leave them out."
+        )
+    return codes
+
+
+def as_variable(values: Any, name: str) -> Variable:
+    """Read numbers as numbers, and text, booleans and categoricals as categories."""
+    if np.ndim(values) == 2:
+        try:
+            return Numbers(np.array(np.asarray(values, float).T, order="C"))
+        except (TypeError, ValueError):
+            raise QualregError(f"{name} has several columns, which must all be numeric.") from None
+    series = values if isinstance(values, pd.Series) else pd.Series(values)
+    dtype = series.dtype
+    if dtype.kind in "iuf":
+        return Numbers(series.to_numpy(float, na_value=np.nan, copy=True)[None])
+    if dtype.kind in "mMc":
+        raise QualregError(
+            f"{name} has dtype {dtype}. Turn it into numbers, such as days since a date, or write "
+            f"C({name}) to use each value as a category."
+        )
+    variable = as_categories(series, name)
+    if variable.declared:
+        return variable
+    parsed = _parse_numbers(variable, name)
+    return variable if parsed is None else Numbers(np.append(parsed, np.nan)[variable.codes][None])
+
+
+def is_number(label: Any) -> bool:
+    """Say whether a label is a number, which a boolean is not."""
+    return isinstance(label, numbers.Real | Decimal) and not isinstance(label, bool | np.bool_)
+
+
+def _parse(labels: pd.Index, *, loosely: bool = False) -> Array:
+    text = pd.Series([str(label) for label in labels.tolist()], dtype=object)
+    if loosely:
+        text = text.str.replace(r"[\s,.$€£%']", "", regex=True)
+    return pd.to_numeric(text, errors="coerce").to_numpy(float)
+
+
+def _parse_numbers(variable: Categories, name: str) -> Array | None:
+    """Return the levels as numbers if all are; raise if nearly all are."""
+    levels = variable.levels
+    if all(map(is_number, levels)):
+        return np.array([float(level) for level in levels])
+    if len(levels) > 200 and np.isnan(_parse(levels[:200], loosely=True)).mean() > 0.5:
+        return None
+    parsed = _parse(levels)
+    odd = np.isnan(parsed)
+    if not odd.any():
+        warn(
+            f"{name} holds numbers as text, and is used as numeric. Convert it with "
+            f"pd.to_numeric, or write C({name}) if the numbers are category codes."
+        )
+        return parsed
+    many = len(levels) > 10 and np.isnan(_parse(levels, loosely=True)).mean() <= 0.2
+    if many or (not odd.all() and odd[variable.codes[variable.codes >= 0]].mean() <= 0.1):
+        raise QualregError(
+            f"{name} is text that looks like numbers, except for {listing(levels[odd].tolist())}. "
+            f"Correct those values or make them missing, or write C({name}) to use it as a "
+            "classification."
+        )
+    return None
+
+
+def sort_levels(levels: pd.Index) -> pd.Index:
+    """Sort labels; of mixed ones, numbers come first."""
+    try:
+        return levels.sort_values()
+    except TypeError:
+        labels = sorted(levels, key=lambda x: (0, x, "") if is_number(x) else (1, 0, str(x)))
+        return pd.Index(labels, dtype=object, tupleize_cols=False)
