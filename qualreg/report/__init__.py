@@ -1,0 +1,1 @@
+"""Tables as text, Markdown, HTML and LaTeX, and plots. No statistics. Internal."""

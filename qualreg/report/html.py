@@ -1,0 +1,67 @@
+"""Reports as HTML that carries its own style and loads nothing."""
+
+from collections.abc import Sequence
+from html import escape
+
+from qualreg.report.tables import Block, Facts, Grid
+
+_STYLE = """<style>
+div.qualreg {font: 14px/1.4 system-ui, sans-serif; max-width: 62em; overflow-x: auto}
+div.qualreg table {border-collapse: collapse; margin: 0 0 1.4em; font-size: inherit;
+  border-top: 2px solid; border-bottom: 2px solid; table-layout: auto}
+div.qualreg caption {caption-side: top; text-align: left; font-weight: 600; padding: .3em 0}
+div.qualreg th, div.qualreg td {padding: .15em .7em; text-align: right; vertical-align: top}
+div.qualreg td {font-variant-numeric: tabular-nums}
+div.qualreg thead th {border-bottom: 1px solid; vertical-align: bottom}
+div.qualreg tbody th {text-align: left; font-weight: 400; overflow-wrap: break-word}
+div.qualreg tbody th[colspan] {font-weight: 600; padding-top: .5em}
+div.qualreg td + th {padding-left: 2.5em}
+div.qualreg ol {font-size: 92%; padding-left: 1.6em}
+</style>"""
+
+
+def _table(title: str, head: str, rows: Sequence[str]) -> str:
+    caption = f"<caption>{escape(title)}</caption>" if title else ""
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    return f"<table>{caption}{head}<tbody>\n{body}\n</tbody></table>"
+
+
+def _grid(table: Grid) -> str:
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in ["", *table.header])
+    rows = []
+    for line in table.lines:
+        span = "" if line.cells else f' colspan="{len(table.header) + 1}"'
+        indent = f' style="padding-left: {0.7 + 1.2 * line.depth:g}em"' if line.depth else ""
+        cells = "".join(f"<td>{escape(cell)}</td>" for cell in line.cells)
+        rows.append(f"<th{span}{indent}>{escape(line.label)}</th>{cells}")
+    return _table(table.title, f"<thead><tr>{head}</tr></thead>", rows)
+
+
+def _facts(facts: Facts) -> str:
+    tags = ("<th>{}</th>", "<td>{}</td>")
+    rows = [
+        "".join(tags[j % 2].format(escape(cell)) for j, cell in enumerate(row))
+        for row in facts.rows()
+    ]
+    return _table(facts.title, "", rows)
+
+
+def render(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+    """Return the report as an HTML fragment."""
+    # The two extra classes keep a notebook from typesetting "$3,000-$4,999" as mathematics.
+    parts = ['<div class="qualreg tex2jax_ignore mathjax_ignore">', _STYLE]
+    parts.append(f"<h3>{escape(title)}</h3>")
+    for block in blocks:
+        if isinstance(block, str):
+            parts.append(f"<p>{escape(block)}</p>")
+        else:
+            parts.append(_grid(block) if isinstance(block, Grid) else _facts(block))
+    if notes:
+        parts += ["<ol>", *(f"<li>{escape(note)}</li>" for note in notes), "</ol>"]
+    return "\n".join([*parts, "</div>"])
+
+
+def document(title: str, body: str) -> str:
+    """Wrap a fragment as a page."""
+    head = f'<meta charset="utf-8"><title>{escape(title)}</title>'
+    return f'<!DOCTYPE html>\n<html lang="en">\n<head>{head}</head>\n<body>\n{body}\n</body>\n</html>\n'

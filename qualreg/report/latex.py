@@ -1,0 +1,104 @@
+"""Reports as LaTeX that needs only the booktabs package. Long and wide tables are split."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from qualreg.report.tables import Block, Facts, Grid, panels
+
+_SPECIAL = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "\N{MINUS SIGN}": "$-$",
+}
+_CHARACTERS, _LABEL, _ROWS = 100, 30, 44  # what fits on a page at \footnotesize
+
+
+def escape(text: str) -> str:
+    """Keep text from being read as commands."""
+    return re.sub("-(?=-)", "-{}", "".join(_SPECIAL.get(c, c) for c in text))
+
+
+def _number(text: str) -> str:
+    return re.sub(r"^-(?=\d)", "$-$", escape(text))
+
+
+def _box(text: str, width: int, side: str, position: str) -> str:
+    """Wrap a long label in a paragraph that may also break inside a word."""
+    if len(text) <= width:
+        return escape(text)
+    pieces = re.findall(r"\s+|[^\s:\[(]{1,12}[:\[(]?|.", text)
+    body = r"\allowbreak{}".join(map(escape, pieces))
+    return rf"\parbox[{position}]{{{width / 2:g}em}}{{\ragged{side} {body}\strut}}"
+
+
+def _tabular(title: str, columns: str, head: Sequence[str], rows: Sequence[str]) -> str:
+    caption = [rf"\textbf{{{escape(title)}}}\par\nopagebreak\smallskip"] * bool(title)
+    begin = [r"{\centering\footnotesize", *caption, rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
+    body = [*(rf"{row} \\ \midrule" for row in head), *(rf"{row} \\" for row in rows)]
+    return "\n".join([*begin, *body, r"\bottomrule", r"\end{tabular}\par}\medskip"])
+
+
+def _grid(table: Grid) -> Iterator[str]:
+    sizes = [
+        max(min(len(heading), 11), *(len(line.cells[j]) for line in table.lines if line.cells), 1)
+        for j, heading in enumerate(table.header)
+    ]
+    stub = min(max((len(line.label) + 2 * line.depth for line in table.lines), default=0), _LABEL)
+    heights = [1 + len(line.label) // _LABEL for line in table.lines]
+    title = table.title
+    for run in panels([size + 3 for size in sizes], _CHARACTERS - stub):
+        head = " & ".join(["", *(_box(table.header[j], sizes[j], "left", "b") for j in run)])
+        for page in panels(heights, _ROWS):
+            rows = []
+            for line in (table.lines[i] for i in page):
+                name = r"\quad " * line.depth + _box(line.label, _LABEL, "right", "t")
+                cells = [_number(line.cells[j]) if line.cells else "" for j in run]
+                rows.append(" & ".join([name if line.cells else rf"\textbf{{{name}}}", *cells]))
+            yield _tabular(title, "l" + "r" * len(run), [head], rows)
+            title = table.title and f"{table.title}, continued"
+
+
+def _facts(facts: Facts) -> str:
+    rows = facts.rows()
+    room = 24 if facts.right else 45
+    cells = [
+        [
+            _box(cell, room, "left" if j % 2 else "right", "t")
+            if len(cell) > room
+            else _number(cell)
+            for j, cell in enumerate(row)
+        ]
+        for row in rows
+    ]
+    return _tabular(facts.title, "lr" * (len(rows[0]) // 2), [], [" & ".join(row) for row in cells])
+
+
+def render(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+    """Return the report as a LaTeX fragment."""
+    parts = [rf"{{\centering\textbf{{{escape(title)}}}\par}}\nopagebreak\medskip"]
+    for block in blocks:
+        if isinstance(block, str):
+            parts.append(rf"{{\small\noindent {escape(block)}\par}}\medskip")
+        else:
+            parts += _grid(block) if isinstance(block, Grid) else [_facts(block)]
+    for number, note in enumerate(notes, 1):
+        parts.append(rf"{{\footnotesize\noindent {escape(f'[{number}] {note}')}\par}}")
+    return "\n\n".join(parts) + "\n"
+
+
+def document(body: str) -> str:
+    """Wrap a fragment as an article."""
+    packages = ("[T1]{fontenc}", "{lmodern}", "{booktabs}", "[margin=2cm]{geometry}")
+    preamble = "".join(f"\\usepackage{package}\n" for package in packages)
+    return f"\\documentclass{{article}}\n{preamble}\\begin{{document}}\n{body}\\end{{document}}\n"
