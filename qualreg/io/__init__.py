@@ -1,0 +1,1 @@
+"""Files to DataFrames. Import `read_data` from `qualreg` itself."""

@@ -1,0 +1,1 @@
+"""The models and their results. Import them from `qualreg` itself."""

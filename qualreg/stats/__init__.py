@@ -1,0 +1,1 @@
+"""Tests, diagnostics and resampling on top of a fit. Internal."""
