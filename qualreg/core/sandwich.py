@@ -40,10 +40,9 @@ class Meat:
     clusters: int = 0
 
 
-def leverage(solution: Solution) -> Callable[[View], Array]:
-    """Return the function that gives each row's x'(X'WX)^-1 x."""
-    basis = solution.to_space(np.eye(solution.rank))
-    spread = solution.table.space.spread(basis @ basis.T)
+def quadratic_form(space: Space, solution: Solution, middle: Array) -> Callable[[View], Array]:
+    """Return the function that gives q' middle q for each row q of Q."""
+    spread = space.spread(solution.to_space(solution.to_space(middle).T))
     return lambda view: view.quadratic(spread)
 
 
@@ -53,18 +52,24 @@ def inflation(hat: Array, kind: str) -> Array:
     return 1 / (np.sqrt(slack) if kind == "HC2" else slack)
 
 
+def system_rows(equations: int) -> int:
+    """Return how many rows a chunk may have if each holds a matrix across the equations."""
+    return max((1 << 21) // equations**2, 256)
+
+
 def cross_blocks(
     rows: Rows, space: Space, solutions: Sequence[Solution], weights: Callable[[View], Any]
 ) -> Array:
     """Return the symmetric matrix of the blocks Q_a' diag(counts * weights[a][b]) Q_b."""
     pairs = list(combinations_with_replacement(range(len(solutions)), 2))
+    size = min(space.chunk_rows, system_rows(len(solutions)))
 
     def tables(chunk: Chunk) -> list[Any]:
         view = space.read(chunk)
         entries = weights(view)
         return [view.tables(times(entries[a][b], chunk.counts)) for a, b in pairs]
 
-    summed = dict(zip(pairs, rows.sum(tables, space.chunk_rows), strict=True))
+    summed = dict(zip(pairs, rows.sum(tables, size), strict=True))
     return _in_coordinates(solutions, lambda a, b: space.assemble(summed[a, b]))
 
 
@@ -111,12 +116,15 @@ def meat(
 def residual_meat(solution: Solution, kind: Covariance, df_resid: float) -> Meat:
     """Return the covariance of the effects of all of a solution's outcomes."""
     table, residuals = solution.table, solution.residuals.T
-    hat = leverage(solution) if kind.kind in ("HC2", "HC3") else None
+    hat, absorbed = None, table.nobs - solution.rank - df_resid
+    if kind.kind in ("HC2", "HC3"):
+        hat = quadratic_form(table.space, solution, np.eye(solution.rank))
 
     def scores(view: View) -> list[Any]:
         factor = view.chunk.weights
         if hat is not None:
-            factor = times(inflation(np.asarray(times(hat(view), factor)), kind.kind), factor)
+            leverage = times(hat(view) + absorbed / table.mass, factor)
+            factor = times(inflation(np.asarray(leverage), kind.kind), factor)
         return [times(view.times(residual), factor) for residual in residuals]
 
     count = len(residuals)

@@ -214,7 +214,7 @@ def solve(table: Table, coding: Any, outcomes: Array) -> Solution:
         steps.append((weak, kept, slopes))
         magnitudes[weak] += magnitudes[kept] @ np.abs(slopes)
         residuals = dense(working[:, weak]) - working[:, kept] @ slopes
-        table = Table(table.rows, table.space.extended(residuals))
+        table = Table.of(table.rows, table.space.extended(residuals))
         working = _point_at_new_columns(working, weak)
     else:
         raise QualregError(

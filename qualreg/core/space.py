@@ -7,6 +7,7 @@ with Z. Those take only `bincount` and `take` on the codes: Z itself is never bu
 import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -85,10 +86,6 @@ class Space:
     def read(self, chunk: Chunk) -> "View":
         """Return Z for the rows of a chunk."""
         return View(self, chunk)
-
-    def gram(self, rows: Rows) -> Array:
-        """Return Z'WZ."""
-        return self.assemble(rows.sum(lambda c: self.read(c).tables(c.mass), self.chunk_rows))
 
     def assemble(self, tables: Sequence[Any]) -> Array:
         """Lay the summed `View.tables` out as a symmetric matrix."""
@@ -238,15 +235,22 @@ def _inner_products(left: Array, right: Array) -> Array:
     return result
 
 
+@dataclass(frozen=True)
 class Table:
     """The cross-products Z'WZ of some rows, and their number."""
 
-    def __init__(self, rows: Rows, space: Space) -> None:
-        self.rows, self.space = rows, space
-        tables, self.nobs = rows.sum(
+    rows: Rows
+    space: Space
+    gram: Array
+    nobs: float
+
+    @classmethod
+    def of(cls, rows: Rows, space: Space) -> "Table":
+        """Read the rows once."""
+        tables, nobs = rows.sum(
             lambda chunk: (space.read(chunk).tables(chunk.mass), chunk.count()), space.chunk_rows
         )
-        self.gram = space.assemble(tables)
+        return cls(rows, space, space.assemble(tables), nobs)
 
     @property
     def mass(self) -> float:

@@ -59,6 +59,10 @@ class Outcome:
             return (chunk.values[self.key] - self.origin) * self.slope
         return self.scores.take(chunk.codes[self.key])
 
+    def is_event(self, chunk: Chunk) -> Array:
+        """Mark the events of a binary outcome."""
+        return self.values(chunk) > 0.5
+
 
 def constant_outcome(name: str) -> QualregError:
     """Return the error for an outcome that does not vary."""

@@ -21,6 +21,7 @@ class NewRows:
     chunk: Chunk
     keep: Array | None
     index: pd.Index
+    dropped: int
 
     def expand(self, values: Array) -> Array:
         """Return a value per row of the data, NaN for the incomplete rows."""
@@ -57,4 +58,5 @@ class Reader:
                 codes[key] = np.zeros(len(chunk), np.int8)
             for name, centre in zip(coding.keys(key), coding.centres, strict=True):
                 values[name] = np.broadcast_to(centre, len(chunk))
-        return NewRows(replace(chunk, codes=codes, values=values), found.keep, frame.index)
+        chunk = replace(chunk, codes=codes, values=values)
+        return NewRows(chunk, found.keep, frame.index, found.tally.dropped)

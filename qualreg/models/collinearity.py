@@ -81,7 +81,7 @@ def _of_table(
     sample = draw(replace(request, max_columns=max(request.max_columns, len(units) + 1)), table)
     design = Design(formula, sample)
     space = sample.space(design.blocks)
-    products, coding = Table(sample.rows, space), design.matrix(space)
+    products, coding = Table.of(sample.rows, space), design.matrix(space)
     solution = solve(products, coding, np.zeros((space.size, 0)))
     flat = np.flatnonzero(~solution.coordinates[1:].any(axis=0))
     columns = {term_name(term): np.setdiff1d(design.columns[term], flat) for term in design.terms}

@@ -12,16 +12,16 @@ from scipy import linalg
 from qualreg.core.fit import Fit
 from qualreg.core.rows import Array, Chunk
 from qualreg.core.sandwich import Covariance
-from qualreg.core.solve import Solution, solve
-from qualreg.core.space import Table
+from qualreg.core.solve import Solution
 from qualreg.design.design import Design
 from qualreg.design.factors import Factor
 from qualreg.design.formula import Formula
-from qualreg.design.outcomes import Outcome, constant_outcome, numeric_outcome
+from qualreg.design.outcomes import Outcome, numeric_outcome
 from qualreg.design.sample import Sample
 from qualreg.errors import QualregError, UnavailableError, listing
 from qualreg.models.base import Model, read_formula, shared_pools
-from qualreg.models.prediction import Predictor
+from qualreg.stats.prediction import Predictor
+from qualreg.stats.regress import regress_rows
 
 
 class LinearModel(Model):
@@ -49,7 +49,7 @@ class LinearModel(Model):
     def _predictor(self) -> Predictor:
         raise NotImplementedError
 
-    def _showing(self, solution: Solution) -> Self:
+    def _showing(self, solution: Solution | None) -> Self:
         """Return a copy of the model whose attributes describe another solution."""
         model = copy.copy(self)
         model._final = solution
@@ -199,8 +199,7 @@ class OutcomeModel(DesignModel):
     @cached_property
     def _first(self) -> Solution:
         """The least-squares solution under the user's weights."""
-        space = self._sample.space([*self._design.blocks, self._outcome.block])
-        return regress(Table(self._sample.rows, space), self._design, self._outcome)
+        return regress_rows(self._sample.rows, self._design, self._outcome)
 
     @property
     def _solution(self) -> Solution:
@@ -240,16 +239,3 @@ class OutcomeModel(DesignModel):
         """Return the second derivatives of `loglike` at `params`."""
         (ssr, slope), upper = self._misfit(params), self._solution.upper
         return self.nobs / ssr * (2 * np.outer(slope, slope) / ssr - upper.T @ upper)
-
-
-def regress(table: Table, design: Design, outcome: Outcome) -> Solution:
-    """Regress an outcome on a design, both in the space of `table`."""
-    combination = outcome.combination(table.space)
-    varying = combination[1:, 0]
-    size = float(varying @ table.gram[1:, 1:] @ varying)
-    if table.centred(combination)[0, 0] <= 1e-13 * size:
-        raise constant_outcome(outcome.name)
-    solution = solve(table, design.matrix(table.space), combination)
-    if not solution.rank:
-        raise QualregError(f"Every regressor of {outcome.name} is zero. Add a constant.")
-    return solution

@@ -13,7 +13,7 @@ from statsmodels.regression.linear_model import (
 
 from qualreg.core.fit import Fit
 from qualreg.core.rows import Array
-from qualreg.core.sandwich import Covariance
+from qualreg.core.sandwich import Covariance, quadratic_form
 from qualreg.design.formula import as_frame
 from qualreg.design.scan import read_weights
 from qualreg.design.tables import is_dask, library
@@ -215,16 +215,16 @@ class LinearResults(Inference, RegressionResults):
             mean, labels = matrix @ estimate.params, getattr(exog, "index", None)
             variance = estimate.std_err(matrix @ estimate.inverse) ** 2
         else:
-            spread = space.spread(estimate.spread(fit.solution.to_space(np.eye(len(self._names)))))
+            form = quadratic_form(space, fit.solution, estimate.spread(np.eye(len(self._names))))
             if data is None:
                 mean, labels = self.predict(), self.model._row_labels()
-                variance = fit.table.rows.gather(lambda c: space.read(c).quadratic(spread), "This")
+                variance = fit.table.rows.gather(lambda c: form(space.read(c)), "get_prediction")
                 weights = self.model.weights if weights is None else weights
             else:
                 predictor = self.model._predictor()
                 new = predictor.reader.read(data)
                 mean, labels = predictor.predict(data, fit.fitted).to_numpy(), new.index
-                variance = predictor.compute(new, lambda view: view.quadratic(spread)).to_numpy()
+                variance = predictor.compute(new, form).to_numpy()
         if np.ndim(weights):
             weights = read_weights(np.asarray(weights), pd.DataFrame(index=mean), "weights")
         return PredictionResults(

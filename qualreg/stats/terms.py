@@ -11,13 +11,13 @@ import pandas as pd
 from qualreg.core.estimate import Estimate
 from qualreg.core.fit import Fit
 from qualreg.core.rows import Array
-from qualreg.core.solve import Solution, solve
-from qualreg.core.space import Table
+from qualreg.core.solve import Solution
 from qualreg.design.design import Design
 from qualreg.design.formula import Term, term_name
 from qualreg.design.outcomes import Outcome
 from qualreg.errors import QualregError, check_option, warn
 from qualreg.stats import hypotheses
+from qualreg.stats.regress import regress_rows
 
 _TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
 _COLUMNS = ["df", "sum_sq", "statistic", "pvalue"]
@@ -108,9 +108,7 @@ def interaction_tests(design: Design, outcome: Outcome, fit: Fit) -> pd.DataFram
             warn(f"No test of {term_name(term)}. {error}")
             rows[term_name(term)] = dict.fromkeys(_COLUMNS, np.nan)
             continue
-        space = design.sample.space([*wider.blocks, outcome.block])
-        table = Table(fit.table.rows, space)
-        solution = solve(table, wider.matrix(space), outcome.combination(space))
+        solution = regress_rows(fit.table.rows, wider, outcome)
         directions = hypotheses.of_columns(solution, wider.columns[term])
         rows[term_name(term)] = hypotheses.f_row(Fit(solution, fit.covariance).estimate, directions)
     return table_of(rows)

@@ -64,7 +64,7 @@ class Predictor:
             )
         new = self.reader.read(data)
         result = self.compute(new, lambda view: view.times(combination))
-        if unknown := int(result.isna().sum()) - (len(result) - len(new.chunk)):
+        if unknown := int(result.isna().sum()) - new.dropped:
             warn(
                 f"{unknown:,} rows have a combination of values that the fit cannot estimate, such "
                 "as an empty cell. Their prediction is NaN."

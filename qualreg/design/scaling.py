@@ -1,0 +1,127 @@
+"""The measurement levels in a MORALS or CORALS formula: nominal(), ordinal() and the rest."""
+
+import ast
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qualreg.design.expression import Scope
+from qualreg.design.factors import Factor
+from qualreg.design.formula import Unit, read_factor
+from qualreg.design.sample import Sample
+from qualreg.design.variables import is_number
+from qualreg.errors import QualregError, check_count, check_option, listing, suggestion
+
+_COMMON = {"process": "discrete", "missing": None}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "nominal": _COMMON,
+    "ordinal": _COMMON,
+    "interval": _COMMON,
+    "polynomial": {"degree": 2, **_COMMON},
+    "spline": {"degree": 2, "knots": 2, "monotone": True, **_COMMON},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledUnit(Unit):
+    """Variables under one transformation. `level` is None until the data say what they are."""
+
+    level: str | None = None
+    options: dict[str, Any] = field(default_factory=lambda: dict(_COMMON))
+    by: Factor | None = None
+
+    @property
+    def factors(self) -> list[Factor]:
+        """The members, and the variable that partitions them."""
+        return [*self.members, *filter(None, [self.by])]
+
+
+def read_scaled_unit(tree: ast.expr, scope: Scope, name: str) -> Unit:
+    """Bind a term such as ``ordinal(a, b, missing="category")``."""
+    match tree:
+        case ast.Call(ast.Name("shared")):
+            raise QualregError(
+                f"{name}: here write nominal(a, b) or ordinal(a, b) to share values."
+            )
+        case ast.Call(ast.Name(level), arguments, keywords) if level in _DEFAULTS:
+            return _read_call(level, arguments, keywords, scope, name)
+    factor = read_factor(tree, scope, name)
+    return ScaledUnit(name, (factor,), "nominal" if factor.categorical else None)
+
+
+def _read_call(
+    level: str, arguments: list[ast.expr], keywords: list[ast.keyword], scope: Scope, name: str
+) -> ScaledUnit:
+    options, by = dict(_DEFAULTS[level]), None
+    if not arguments or any(isinstance(node, ast.Constant) for node in arguments):
+        example = "degree=3" if "degree" in options else "process='continuous'"
+        raise QualregError(f"{name}: give variables first, and options by name, such as {example}.")
+    for keyword in keywords:
+        node = keyword.value
+        if keyword.arg == "by":
+            if isinstance(node, ast.Constant):
+                node = ast.Call(ast.Name("Q"), [node], [])
+            by = read_factor(node, scope, f"the partition of {name}", categorical=True)
+        elif keyword.arg in options:
+            options[keyword.arg] = scope.constant(node)
+        else:
+            hint = suggestion(keyword.arg, [*options, "by"])
+            raise QualregError(f"{name}: {level}() has no option {keyword.arg!r}. {hint}")
+    try:
+        _check(options)
+    except QualregError as error:
+        raise QualregError(f"{name}: {error}") from None
+    role = {
+        "categorical": level in ("nominal", "ordinal"),
+        "keeps_missing": options["missing"] is not None,
+        "many_levels": level == "ordinal",
+    }
+    members = tuple(read_factor(node, scope, **role) for node in arguments)
+    return ScaledUnit(name, members, level, options, by)
+
+
+def _check(options: dict[str, Any]) -> None:
+    check_option("process", options["process"], ("discrete", "continuous"))
+    if options["missing"] is not None:
+        check_option("missing", options["missing"], ("category", "free"))
+    check_count("degree", options.get("degree", 1))
+    check_option("monotone", options.get("monotone", True), (True, False))
+    knots = options.get("knots", 0)
+    if not np.ndim(knots):
+        check_count("knots", knots, 0)
+    elif not all(is_number(knot) and np.isfinite(knot) for knot in knots):
+        raise QualregError(f"knots={knots!r} must be a count, or a list of positions.")
+
+
+def level_of(unit: ScaledUnit, sample: Sample) -> str:
+    """Return a unit's measurement level, once the data are known to suit it."""
+    codings = [sample.codings[factor.key] for factor in unit.members]
+    first = codings[0]
+    level = unit.level or (
+        "interval" if not first.categorical else "ordinal" if first.ordered else "nominal"
+    )
+    for factor, coding in zip(unit.members, codings, strict=True):
+        name = factor.bare
+        if len(coding.centres) > 1:
+            raise QualregError(f"{name} has several columns. Use spline() or polynomial() instead.")
+        if coding.categorical and level not in ("nominal", "ordinal"):
+            raise QualregError(
+                f"{level}() needs numbers, but {name} has the labels "
+                f"{listing(coding.levels.tolist(), 4)}. Use ordinal({name}) or nominal({name})."
+            )
+        if level == "ordinal" and not coding.ordered and not _has_own_order(coding.levels):
+            labels = listing(coding.levels.tolist(), 4)
+            raise QualregError(
+                f"ordinal({name}) needs an order, and alphabetical order is never assumed. List "
+                f"the categories from low to high: data[{name!r}] = pd.Categorical(data[{name!r}], "
+                f"categories=[{labels}], ordered=True), or ordinal(C({name}, levels=[{labels}]))."
+            )
+    return level
+
+
+def _has_own_order(levels: Any) -> bool:
+    natural = levels.dtype.kind in "iufbmM" or all(
+        is_number(level) or isinstance(level, bool) for level in levels
+    )
+    return natural and levels.is_monotonic_increasing
