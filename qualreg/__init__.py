@@ -5,6 +5,7 @@ The names in `__all__` are the public interface. The subpackages are internal.
 
 from qualreg import datasets
 from qualreg.errors import QualregError, QualregWarning
+from qualreg.io.files import read_data
 from qualreg.models.collinearity import collinearity
 from qualreg.models.lpm import LinearProbability, lpm
 from qualreg.models.mca import MultipleClassification, mca
@@ -34,6 +35,7 @@ __all__ = [
     "mca",
     "morals",
     "ols",
+    "read_data",
     "scoring",
     "sur",
 ]

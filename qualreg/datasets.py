@@ -1,6 +1,7 @@
 """Real data for examples, from the copies that ship with statsmodels."""
 
 from importlib import import_module
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -17,32 +18,8 @@ def _ordered(labels: list[str], codes: Any = None) -> tuple[dict[int, str], bool
 
 
 def _income_bands() -> list[str]:
-    floors = [
-        3,
-        5,
-        7,
-        9,
-        10,
-        11,
-        12,
-        13,
-        14,
-        15,
-        17,
-        20,
-        22,
-        25,
-        30,
-        35,
-        40,
-        45,
-        50,
-        60,
-        75,
-        90,
-        105,
-    ]
-    bands = [f"${low},000-{high - 1},999" for low, high in zip(floors, floors[1:], strict=False)]
+    floors = [3, 5, 7, *range(9, 16), 17, 20, 22, *range(25, 51, 5), 60, 75, 90, 105]
+    bands = [f"${low},000-{high - 1},999" for low, high in pairwise(floors)]
     return ["Under $3,000", *bands, "$105,000 and over"]
 
 

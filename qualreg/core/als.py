@@ -143,7 +143,8 @@ class Problem:
             # Give b the length that brings it nearest to a, so that a nearer b correlates more.
             a = -gap * ~self.is_outcome[self.owner, None]
             weights[self.y] *= sum(
-                np.einsum("ij,ij->j", gap[self.slices[m]], self.cross(m, a)) for m in self.y
+                np.einsum("ij,ij->j", gap[self.slices[m]], self.cross(m, a))
+                for m in self.y.tolist()
             )
             gap = values * (-signs * weights)[self.owner]
             for variable in (v for v in changing if v.outcome):
@@ -157,9 +158,9 @@ class Problem:
         """
         values = values.copy()
         weights, rsquared = self.weigh(values)
-        natural = ~signs.any(axis=0)
+        natural = np.count_nonzero(signs, axis=0) == 0
         histories = [[float(r)] * int(kept) for r, kept in zip(rsquared, natural, strict=True)]
-        weights = np.where(signs * weights <= 0, signs * 1e-9, 0) + weights * (signs * weights >= 0)
+        weights = np.where((signs != 0) & (signs * weights <= 0), signs * 1e-9, weights)
         rsquared = np.where(natural, rsquared, -np.inf)
         running, runs = np.arange(len(histories)), dict[int, Run]()
         for iteration in range(1, maxiter + 1):

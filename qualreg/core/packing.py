@@ -50,7 +50,7 @@ class Pack:
 
     def code(self, chunk: Chunk) -> Array:
         """Return each row's combined code, in the smallest type that holds it."""
-        code = np.zeros(len(chunk), np.int16 if self.size < 2**15 else np.int32)
+        code: Array = np.zeros(len(chunk), np.int16 if self.size < 2**15 else np.int32)
         for key, size in self.cells.items():
             code *= size
             code += chunk.codes[key]

@@ -245,7 +245,8 @@ class _Binder(ast.NodeTransformer):
             return found
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
-        expression, function = self.expression, None
+        expression = self.expression
+        function: Any = None
         match node.func:
             case ast.Name(name) if name not in self.local:
                 function = expression.namespace[name] = self.scope.lookup(name, called=True)

@@ -117,7 +117,7 @@ class Factor(Portable):
     def _training_rows(
         self, columns: Mapping[str, pd.Series], absent: Array, counts: Array | None
     ) -> dict[str, pd.Series]:
-        repeats = ~absent * (1 if counts is None else counts.astype(np.int64))
+        repeats = np.where(absent, 0, 1 if counts is None else counts).astype(np.int64)
         if repeats.sum() > max(_MAX_REPEATED_ROWS, len(repeats)):
             raise QualregError(
                 f"{self.name} cannot learn from {repeats.sum():,} repeated rows. "

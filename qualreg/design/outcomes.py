@@ -83,16 +83,26 @@ def outcome_levels(factor: Factor, sample: Sample) -> list[Any]:
     return levels
 
 
-def indicator(factor: Factor, levels: list[Any], event: Any, name: str | None = None) -> Outcome:
+def _spellings(level: Any) -> list[Any]:
+    return [level, str(level), *([f"{level:.15g}"] if is_number(level) else [])]
+
+
+def find_level(value: Any, levels: list[Any], what: str, name: str) -> int:
+    """Return the place of a category, given as it is or, as on a command line, as text."""
+    if value in levels:
+        return levels.index(value)
+    for at, level in enumerate(levels):
+        if value in _spellings(level):
+            return at
+    raise QualregError(f"{what} is not a category of {name}. {suggestion(value, levels)}")
+
+
+def indicator(factor: Factor, levels: list[Any], event: Any) -> Outcome:
     """Return the outcome that is 1 for `event` and 0 otherwise."""
-    if event not in levels:
-        raise QualregError(
-            f"event={event!r} is not a value of {factor.bare}. {suggestion(event, levels)}"
-        )
-    at = levels.index(event)
+    at = find_level(event, levels, f"event={event!r}", factor.bare)
     other = levels[1 - at] if len(levels) == 2 else f"not {levels[at]}"
     scores = np.eye(1, len(levels), at)[0]
-    return Outcome(name or factor.bare, factor.key, scores, labels=(other, levels[at]))
+    return Outcome(factor.bare, factor.key, scores, labels=(other, levels[at]))
 
 
 def _default_event(levels: list[Any]) -> Any:
@@ -146,9 +156,12 @@ def bounded_outcome(
 def _scores(factor: Factor, levels: list[Any], scores: Any) -> Array:
     if not hasattr(scores, "keys"):
         raise QualregError(f"scores for {factor.bare} must be a dict from label to number.")
-    if absent := [level for level in levels if level not in scores]:
+    given = dict(scores)
+    values: list[Any] = [
+        next((given[s] for s in _spellings(level) if s in given), None) for level in levels
+    ]
+    if absent := [level for level, value in zip(levels, values, strict=True) if value is None]:
         raise QualregError(f"scores has no number for {listing(absent)} of {factor.bare}. Add it.")
-    values = [scores[level] for level in levels]
     if not all(is_number(value) and np.isfinite(value) for value in values):
         raise QualregError(
             f"The scores of {factor.bare} must be finite numbers: {listing(values)}."

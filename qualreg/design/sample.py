@@ -50,7 +50,7 @@ class Sample:
 
     def space(self, blocks: Iterable[Block]) -> Space:
         """Return the indicator space that holds some blocks."""
-        sizes, centres = {}, {}
+        sizes, centres = dict[str, int](), dict[str, float]()
         for key, coding in self.codings.items():
             if coding.categorical:
                 sizes[key] = len(coding.levels)
@@ -90,12 +90,12 @@ class Sample:
             self.rows.release()
         for factor in self.request.factors.values():
             factor.expression.release(self.tally.rows)
-        vectors = {
+        vectors: dict[str, Any] = {
             name: "a vector"
             for name in ("weights", "freq_weights", "groups")
             if not isinstance(getattr(self.request, name), str | None)
         }
-        self.request = replace(self.request, **vectors)  # type: ignore[arg-type]
+        self.request = replace(self.request, **vectors)
         self.table = self.keep = None
 
     def notes(self) -> list[str]:
@@ -150,10 +150,11 @@ def draw(request: Request, table: Any) -> Sample:
         levels = _merge(request, pool[0], _alike(request, pool, codings)).levels
         codings.update({key: replace(codings[key], levels=levels) for key in pool})
     n_groups = len(codings[GROUPS].levels) if GROUPS in codings else 0
+    rows: Rows
     if is_dask(table):
         rows, keep = PartitionRows(request, table, dict(codings)), None
     else:
-        rows, keep = MemoryRows(encode(found, codings, request.factors)), found.keep  # type: ignore[assignment]
+        rows, keep = MemoryRows(encode(found, codings, request.factors)), found.keep
     codings.pop(GROUPS, None)
     return Sample(request, table, rows, codings, tally, keep, n_groups)
 

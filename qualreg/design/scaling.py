@@ -72,7 +72,7 @@ def _read_call(
         _check(options)
     except QualregError as error:
         raise QualregError(f"{name}: {error}") from None
-    role = {
+    role: dict[str, Any] = {
         "categorical": level in ("nominal", "ordinal"),
         "keeps_missing": options["missing"] is not None,
         "many_levels": level == "ordinal",

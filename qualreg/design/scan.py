@@ -220,7 +220,7 @@ def _typical(values: Array) -> float:
 
 def encode(found: Scan, codings: Mapping[str, Coding], factors: Mapping[str, Factor]) -> Chunk:
     """Express a scan in a sample's codings. A missing value that is kept gets the last code."""
-    codes, values = {}, {}
+    codes, values = dict[str, Array](), dict[str, Array]()
     for key, variable in found.variables.items():
         coding, name = codings[key], factors[key].bare if key in factors else key
         if isinstance(variable, Categories) and coding.categorical:

@@ -60,7 +60,8 @@ class Model(LikelihoodModel):
         request = Request(
             {factor.key: factor for factor in factors},
             tuple(pools),
-            *(None if w is None else copy.copy(w) for w in (weights, freq_weights)),
+            weights=copy.copy(weights),
+            freq_weights=copy.copy(freq_weights),
             missing=missing,
             max_columns=max_columns,
         )

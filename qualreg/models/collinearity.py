@@ -50,7 +50,7 @@ def collinearity(source: Any, *, weights: Any = None, freq_weights: Any = None) 
     model = source.model
     if isinstance(model, DesignModel):
         return design_collinearity(model._design, model._solution)
-    if np.ndim(getattr(model, "exog", None)) != 2:
+    if np.ndim(getattr(model, "exog", ())) != 2:
         raise QualregError(
             f"{type(model).__name__} has no one design matrix. Pass a table of the regressors."
         )
@@ -62,7 +62,9 @@ def collinearity(source: Any, *, weights: Any = None, freq_weights: Any = None) 
         terms = {
             t.name() if hasattr(t, "name") else str(t): columns[at] for t, at in slices.items()
         }
-    given = [getattr(model, name, None) for name in ("var_weights", "weights", "freq_weights")]
+    given: list[Any] = [
+        getattr(model, name, None) for name in ("var_weights", "weights", "freq_weights")
+    ]
     if given[0] is not None:  # a GLM's `weights` are those of its last iteration
         given[1] = given[0]
     _, weights, freq_weights = (w if np.ndim(w) == 1 and np.any(w != 1) else None for w in given)

@@ -246,7 +246,7 @@ class Inference(Coefficients, LikelihoodModelResults):
             )
         if kind != "cluster":
             return f"Standard errors and tests are robust to heteroscedasticity ({kind})."
-        note = f"Standard errors and tests are robust to correlation within {estimate.clusters:,} clusters."
+        note = f"Standard errors and tests allow for correlation in {estimate.clusters:,} clusters."
         if estimate.clusters < _FEW_CLUSTERS:
             note += " With so few, intervals tend to be too narrow"
             note += "." if self.use_t else "; use_t=True widens them."

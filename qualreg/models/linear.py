@@ -62,7 +62,8 @@ class LinearModel(Model):
 
     def _release(self) -> None:
         super()._release()
-        vars(self).update(dict.fromkeys(("exog", "wexog", "endog", "wendog", "weights")))
+        for name in ("exog", "wexog", "endog", "wendog", "weights"):
+            setattr(self, name, None)
 
     @cached_property
     def _classical(self) -> Fit:

@@ -247,8 +247,9 @@ class ScaledResults(Inference):
             scaling, total = curve.scaling, len(values)
             heading = f"{scaling.name} ({scaling.level})"
             most = 5 * len(scaling.partitions) if scaling.basis else _SHOWN_VALUES
-            if scaling.straight or (total > most and scaling.level != "nominal"):
-                places = np.linspace(0, total - 1, 2 if scaling.straight else most).round()
+            most = 2 if scaling.straight else most
+            if total > most and scaling.level != "nominal":
+                places = np.linspace(0, total - 1, most).round()
                 values = values.iloc[places.astype(int)]
                 heading += f", {len(values)} of {total:,} values" * (len(values) < total)
             lines.append(Line(label(heading)))
@@ -290,7 +291,7 @@ class ScaledResults(Inference):
 
 
 class MORALSResults(ScaledResults, ConditionalResults):
-    """A fitted MORALS. `fittedvalues`, `resid` and `predict` are on the transformed outcome's scale.
+    """A fitted MORALS. Fitted values and residuals are on the transformed outcome's scale.
 
     `predict` interpolates an ordinal value between those seen; an unseen nominal level is an error.
     """

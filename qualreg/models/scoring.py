@@ -9,9 +9,9 @@ from qualreg.core.packing import Block
 from qualreg.core.sandwich import CovType
 from qualreg.core.space import Table
 from qualreg.design.formula import Formula
-from qualreg.design.outcomes import outcome_levels
+from qualreg.design.outcomes import find_level, outcome_levels
 from qualreg.design.sample import Sample
-from qualreg.errors import QualregError, check_count, check_option, suggestion
+from qualreg.errors import QualregError, check_count, check_option
 from qualreg.models.base import Missing
 from qualreg.models.linear import DesignModel
 from qualreg.models.scoring_results import OptimalScoringResults
@@ -60,13 +60,10 @@ class OptimalScoring(DesignModel):
             return None
         if isinstance(anchors, str) or not hasattr(anchors, "__len__") or len(anchors) != 2:
             raise QualregError(f"anchors={anchors!r} must be two categories of {self.endog_names}.")
-        for anchor in anchors:
-            if anchor not in self._labels:
-                raise QualregError(
-                    f"The anchor {anchor!r} is not a category of {self.endog_names}. "
-                    + suggestion(anchor, self._labels)
-                )
-        low, high = map(self._labels.index, anchors)
+        low, high = (
+            find_level(anchor, self._labels, f"The anchor {anchor!r}", self.endog_names)
+            for anchor in anchors
+        )
         if low == high:
             raise QualregError(f"Both anchors are {self._labels[low]!r}. Give two different ones.")
         return low, high

@@ -75,8 +75,8 @@ class OptimalScoringResults(ConditionalResults):
             )
         if not self.converged:
             notes.append(
-                f"OQDV did not converge to the best scale in {len(self._history)} iterations. Raise "
-                "maxiter, or use method='eigen'."
+                f"OQDV did not converge to the best scale in {len(self._history)} iterations. "
+                "Raise maxiter, or use method='eigen'."
             )
         return notes
 

@@ -142,8 +142,8 @@ class ZellnerLeeResults(Inference):
         notes, cells = [aliased_note(self.aliased)] * bool(self.aliased), self._fit.cells
         if not self.converged:
             notes.append(
-                f"The system did not converge in {self._settings.maxiter} iterations. Raise maxiter "
-                "or clip, or use the two-step estimate (maxiter=1)."
+                f"The system did not converge in {self._settings.maxiter} iterations. Raise "
+                "maxiter or clip, or use the two-step estimate (maxiter=1)."
             )
         if cells is not None and cells.singular.all():
             notes.append(

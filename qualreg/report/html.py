@@ -64,4 +64,5 @@ def render(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
 def document(title: str, body: str) -> str:
     """Wrap a fragment as a page."""
     head = f'<meta charset="utf-8"><title>{escape(title)}</title>'
-    return f'<!DOCTYPE html>\n<html lang="en">\n<head>{head}</head>\n<body>\n{body}\n</body>\n</html>\n'
+    page = f"<head>{head}</head>\n<body>\n{body}\n</body>"
+    return f'<!DOCTYPE html>\n<html lang="en">\n{page}\n</html>\n'

@@ -165,8 +165,8 @@ class Collinearity(Displayed):
                 else "a singular correlation matrix cannot be ruled out, so collinearity may be "
                 "severe. Many dummies alone can cause this: see the GVIF."
             ),
-            f"By the F tests {dependent} of {len(vif)} columns depend on the others. By the t tests "
-            f"{pairs:,} of {len(self.partial_tests):,} pairs are linked, given the rest.",
+            f"By the F tests {dependent} of {len(vif)} columns depend on the others. By the t "
+            f"tests {pairs:,} of {len(self.partial_tests):,} pairs are linked, given the rest.",
         ]
 
     def summary(self) -> Summary:

@@ -15,7 +15,7 @@ from qualreg.design.design import Design
 from qualreg.design.outcomes import Outcome
 from qualreg.errors import QualregError, check_between, listing
 from qualreg.report.summary import Displayed, Summary
-from qualreg.report.tables import Facts, fixed, grid, label, show
+from qualreg.report.tables import Block, Facts, fixed, grid, label, show
 from qualreg.stats.allocation import Allocation, Rule, Validation, cross_validate, tabulate
 from qualreg.stats.prediction import Predictor
 from qualreg.stats.regress import regress_rows
@@ -184,6 +184,10 @@ class Discriminant(Displayed):
         ]
         table = self.group_means.T.set_axis([f"Mean, {other}", f"Mean, {event}"], axis=1)
         table.insert(0, "Fisher's coefficient", self.coefficients)
-        blocks = [Facts(facts, title="Discriminant rule"), grid("", table), self._allocation.grid()]
+        blocks: list[Block] = [
+            Facts(facts, title="Discriminant rule"),
+            grid("", table),
+            self._allocation.grid(),
+        ]
         title = f"Discriminant Analysis of {self._outcome.name}"
         return Summary(title, blocks, [self._allocation.note()])

@@ -159,8 +159,8 @@ class Cells:
         def limited(found: tuple[Array, Array]) -> tuple[Array, Array]:
             if gathered and len(found[0]) > _MAX_GATHERED_CELLS:
                 raise QualregError(
-                    f"error_cov='cell' finds over {_MAX_GATHERED_CELLS:,} cells, too many to gather "
-                    "from a Dask frame. It is meant for grouped data: use 'pooled'."
+                    f"error_cov='cell' finds over {_MAX_GATHERED_CELLS:,} cells, too many to "
+                    "gather from a Dask frame. It is meant for grouped data: use 'pooled'."
                 )
             return found
 

@@ -6,6 +6,7 @@ kinds never share a row, so each can be projected on its own cone.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -63,8 +64,8 @@ class Layout:
         absent = np.isnan(x)
         inside = (scaling.partition(chunk) == np.arange(len(scaling.partitions))[:, None]) & ~absent
         columns = inside[:, None] * scaling.basis(np.where(absent, scaling.basis.centre, x))
-        codes = np.where(absent, missing, self.coded) if scaling.missing else None
-        return codes, columns.reshape(self.width, -1)
+        gaps = np.where(absent, missing, self.coded) if scaling.missing else None
+        return gaps, columns.reshape(self.width, -1)
 
     def values(self, chunk: Chunk, member: int, theta: Array) -> Array:
         """Return each row's transformed value."""
@@ -86,7 +87,9 @@ class Layout:
             known = slice(self.coded, None)
             ones = np.tile(np.eye(1, scaling.basis.size)[0], len(scaling.partitions))
             theta[known] = np.tile(scaling.basis.line, len(scaling.partitions))
-        theta[known] -= ones * (means[known] @ theta[known]) / max(means[known] @ ones, 1e-300)
+        theta[known] -= (
+            ones * (means[known] @ theta[known]) / np.maximum(means[known] @ ones, 1e-300)
+        )
         return theta
 
     def pieces(self, shares: Array, metric: Array) -> list[tuple[slice, Cone]]:
@@ -230,7 +233,7 @@ def tabulate(layouts: Sequence[Layout], rows: Rows) -> tuple[als.Problem, float,
     mass = float(gram[0, 0])
     gram /= mass
     means, gram = dense(gram[:1, 1:])[0], gram[1:, 1:]
-    slices = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+    slices = [slice(a, b) for a, b in pairwise(edges)]
     variables = []
     for layout in layouts:
         mine = [i for i, (owner, _) in enumerate(members) if owner is layout]

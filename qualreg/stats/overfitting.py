@@ -48,8 +48,8 @@ def cautions(optimum: Optimum, rows: Rows) -> list[str]:
         )
     if (extra := sum(v.df - 1 for v in free)) > nobs / _ROWS_PER_FREE_VALUE:
         notes.append(
-            f"The transformations use {extra:,} free values, too many for {nobs:,.0f} observations, "
-            "so the optimal correlation is inflated. Check it with validate(), or use spline()."
+            f"The transformations use too many free values ({extra:,}) for {nobs:,.0f} rows, so "
+            "the optimal correlation is inflated. Check it with validate(), or use spline()."
         )
     if optimum.confounded:
         notes.append(
@@ -172,7 +172,7 @@ def validate(
     for rest, held in resampler.folds(folds):
         part, chunk = optimise(scalings, rest, settings), held.whole("validate")
         composites = part.composites(transform(part.curves, chunk))
-        known = ~np.isnan(composites).any(axis=0)
+        known = ~np.isnan(composites.sum(axis=0))
         unscored += int(chunk.count(~known))
         if chunk.count(known) < 3:
             raise QualregError(

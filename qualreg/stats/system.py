@@ -7,7 +7,7 @@ Q_a' diag(P_i[a, b]) Q_b. The estimate is found as a correction to OLS.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations, groupby
+from itertools import combinations, groupby, pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -90,7 +90,7 @@ class System:
                 "residuals from which to estimate a covariance. Use fewer terms."
             )
         edges = np.cumsum([0, *(solution.rank for solution in self.solutions)])
-        self.slices = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+        self.slices = [slice(a, b) for a, b in pairwise(edges)]
         sizes = [len(list(run)) for _, run in groupby(e.family for e in equations)]
         self.families = [
             slice(end - n, end) for n, end in zip(sizes, np.cumsum(sizes), strict=True)

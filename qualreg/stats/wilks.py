@@ -62,9 +62,9 @@ class Manova:
     def test(self, directions: Array, null: str) -> WilksTest:
         """Return `row` as a test."""
         row = self.row(directions)
-        figures = (row[name] for name in ("statistic", "pvalue", "df_num", "df_denom"))
+        figures = row["statistic"], row["pvalue"], row["df_num"], row["df_denom"]
         note = f"Wilks' lambda is {row['wilks_lambda']:.4f}."
-        return WilksTest("Wilks' test", null, *figures, note, row["wilks_lambda"])  # type: ignore[call-arg, arg-type]
+        return WilksTest("Wilks' test", null, *figures, note, row["wilks_lambda"])
 
 
 def bartlett(roots: Array, nobs: float, columns: int, groups: int) -> HypothesisTest:

@@ -1,0 +1,156 @@
+"""The options of the `qualreg` command. Each is named after the argument that it sets."""
+
+import argparse
+from typing import Any, NoReturn
+
+import qualreg
+
+_EXAMPLES = {
+    "ols": (
+        "regression on dummy variables, with a test of each term",
+        '"selfLR ~ C(educ) * vote + age" anes96 --cov-type HC1 --report',
+    ),
+    "mca": (
+        "multiple classification analysis",
+        '"selfLR ~ C(educ) + C(PID) + age" anes96',
+    ),
+    "lpm": (
+        "linear probability model, by OLS or GLS",
+        '"vote ~ selfLR + C(educ)" anes96 --method gls --discriminant',
+    ),
+    "sur": (
+        "several categorical outcomes jointly (Zellner-Lee)",
+        '"hlthp ~ disea + physlm" "I(mdvis > 0) ~ disea + lncoins" randhie',
+    ),
+    "scoring": (
+        "a scale for a nominal outcome (Rubinfeld)",
+        '"PID ~ selfLR + age" anes96 --anchors "Strong Democrat" "Strong Republican"',
+    ),
+    "morals": (
+        "regression with optimal scaling",
+        '"PID ~ ordinal(selfLR) + educ + spline(age)" anes96',
+    ),
+    "corals": (
+        "canonical analysis with optimal scaling",
+        '"PID + vote ~ ordinal(selfLR) + educ" anes96 --format markdown',
+    ),
+}
+_CAUTION = "A formula is Python code: take it only from people you trust."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"qualreg: error: {message}. See {self.prog} --help.\n")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} has no '='")
+    return name, value
+
+
+def _score(text: str) -> tuple[str, float]:
+    name, value = _pair(text)
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{value!r} is not a number") from None
+
+
+def _starts(text: str) -> Any:
+    return int(text) if text.isdigit() else text
+
+
+def _add_own(model: str, group: Any) -> None:
+    add = group.add_argument
+    if model in ("ols", "mca", "lpm"):
+        add("--report", action="store_true", help="print everything, with diagnostics")
+    if model == "mca":
+        add("--by", metavar="COL", help="nest every term in this column")
+    if model == "lpm":
+        add("--event", metavar="LABEL", help="the value whose probability is modelled")
+        add("--score", type=_score, action="append", metavar="LABEL=NUMBER", help="repeat for each")
+        add("--method", choices=["ols", "gls"], help="default: ols")
+        add("--out-of-range", choices=["clip", "rescale", "drop", "raise"], help="default: clip")
+        add("--variance", choices=["binomial", "multinomial"], help="default: binomial")
+        add("--discriminant", action="store_true", help="add the discriminant rule")
+        add("--prior", type=float, help="the event's prior probability in that rule")
+    if model == "sur":
+        add("--event", type=_pair, action="append", metavar="OUTCOME=LABEL", help="repeatable")
+        add(
+            "--score",
+            type=_score,
+            action="append",
+            metavar="OUTCOME:LABEL=NUMBER",
+            help="repeatable",
+        )
+        add(
+            "--method",
+            choices=["zellner-lee", "zellner", "gls", "ols"],
+            help="default: zellner-lee",
+        )
+        add("--error-cov", choices=["pooled", "cell", "regression"], help="default: pooled")
+    if model in ("lpm", "sur"):
+        add("--clip", type=float, help="the bound on fitted probabilities; default: 0.025")
+    if model == "scoring":
+        add("--method", choices=["eigen", "oqdv"], help="default: eigen")
+        add("--anchors", nargs=2, metavar=("ZERO", "ONE"), help="the categories scored 0 and 1")
+    if model in ("morals", "corals"):
+        add("--starts", type=_starts, help="'auto' (the default) or a number")
+        add("--tol", type=float, help="the least gain in R-squared; default: 1e-10")
+        add("--seed", type=int, help="for random starts")
+    if model not in ("ols", "mca"):
+        add("--maxiter", type=int, help="the most iterations")
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sample and standard errors").add_argument
+    add("--weights", metavar="COL", help="inverse variances, or with HC1 sampling weights")
+    add("--freq-weights", metavar="COL", help="how often each row is repeated")
+    add("--missing", choices=["drop", "raise"], help="default: drop, and count, incomplete rows")
+    add("--max-columns", type=int, metavar="N", help="default: 5000")
+    add("--cov-type", metavar="T", help="nonrobust, HC0, HC1, HC2, HC3 or cluster")
+    add("--groups", metavar="COL", help="cluster on this column")
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--sheet", help="an Excel sheet's name, or its number from 0")
+    add("--encoding", help="such as cp1250")
+    add("--sep", help="the separator, such as ';' or tab")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    add("--na-values", action="append", metavar="CODE", help="a code for missing; repeatable")
+    add = parser.add_argument_group("output").add_argument
+    formats = ["text", "markdown", "html", "latex"]
+    add("--format", choices=formats, help="default: by the extension of --output, else text")
+    add("--output", metavar="FILE", help="write the report here")
+    add("--plot", metavar="FILE", help="save the model's plot, such as plot.png or plot.pdf")
+
+
+def build() -> argparse.ArgumentParser:
+    """Return the parser."""
+    examples = {model: f"  qualreg {model} {rest}" for model, (_, rest) in _EXAMPLES.items()}
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,  # an abbreviation would break when an option is added
+    }
+    parser = _Parser(
+        "qualreg",
+        description="Regression with qualitative variables: qualreg MODEL FORMULA DATA",
+        epilog="examples:\n" + "\n".join(examples.values()) + f"\n\n{_CAUTION}",
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=f"qualreg {qualreg.__version__}")
+    models = parser.add_subparsers(dest="model", metavar="MODEL", required=True)
+    for model, (purpose, _) in _EXAMPLES.items():
+        epilog = f"example:\n{examples[model]}\n\n{_CAUTION}"
+        sub = models.add_parser(model, help=purpose, description=purpose, epilog=epilog, **style)
+        count = "+" if model == "sur" else None
+        sub.add_argument("formula", metavar="FORMULA", nargs=count, help="such as 'y ~ C(a) + x'")
+        sub.add_argument(
+            "data",
+            metavar="DATA",
+            help="a file; a folder of Parquet files, read with Dask; or one of the data sets "
+            "anes96, fair, randhie, spector and longley",
+        )
+        _add_own(model, sub.add_argument_group("the model"))
+        _add_common(sub)
+    return parser
