@@ -61,6 +61,16 @@ def _panel(gram: Array, floors: Array) -> tuple[Array, Array]:
     return upper[: len(kept)], np.array(kept, np.intp)
 
 
+def thin_qr(matrix: Array) -> tuple[Array, Array]:
+    """Factor independent columns, keeping each row of zeros exactly zero in Q.
+
+    Rounding there would mix in the constant's effect, which a large mean makes enormous.
+    """
+    used, q = matrix.any(axis=1), np.zeros(matrix.shape)
+    q[used], r = np.linalg.qr(matrix[used])
+    return q, r
+
+
 def ordered_qr(matrix: Array, floors: Array) -> tuple[Array, Array, Array]:
     """Return Q, an echelon R and the pivot columns, which are those longer than their floors."""
     if matrix.shape[0] >= matrix.shape[1]:

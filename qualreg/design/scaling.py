@@ -61,7 +61,7 @@ def _read_call(
         node = keyword.value
         if keyword.arg == "by":
             if isinstance(node, ast.Constant):
-                node = ast.Call(ast.Name("Q"), [node], [])
+                node = scope.parse(f"Q({node.value!r})")
             by = read_factor(node, scope, f"the partition of {name}", categorical=True)
         elif keyword.arg in options:
             options[keyword.arg] = scope.constant(node)

@@ -180,7 +180,7 @@ def _mask(
 
 def missing_counts(counts: Mapping[str, int]) -> str:
     """List the number of missing values by variable."""
-    return ", ".join(f"{name} ({count:,})" for name, count in counts.items())
+    return ", ".join(f"{name} ({count:,})" for name, count in sorted(counts.items()))
 
 
 def _refuse_infinite(name: str, variable: Numbers) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from qualreg.core.rows import Array
 from qualreg.design.variables import is_number
-from qualreg.errors import QualregError, check_option, warn
+from qualreg.errors import QualregError, check_option, listing, warn
 
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL"}
 _MISSING_AMONG_NUMBERS = {".", "na", "n.a.", "none", "null", "nan", "n/a"}
@@ -48,6 +48,18 @@ def looks_numeric(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
+def _warn_if_nearly_numeric(name: str, cells: list[Any], counts: Array) -> None:
+    given = [i for i, cell in enumerate(cells) if cell is not None]
+    odd = [i for i in given if not looks_numeric(str(cells[i]))]
+    most_values = len(given) > 10 and 2 * len(odd) < len(given)
+    if given and (most_values or counts[odd].sum() <= 0.1 * counts[given].sum()):
+        found = f"{listing(cells[i] for i in odd)} among numbers" if odd else "two decimal marks"
+        warn(
+            f"{name} is read as text, because it has {found}. Correct the file, or name the codes "
+            "for missing in na_values."
+        )
+
+
 @dataclass(frozen=True)
 class _Column:
     """The distinct cells of a column, None where missing, and the decimal marks that fit all."""
@@ -76,6 +88,8 @@ class _Column:
                 f"{name} holds two-letter codes; its 'NA' was read as missing. If it is a code, "
                 f"pass na_values={{{name!r}: []}}."
             )
+        if not marks:
+            _warn_if_nearly_numeric(name, numbers, np.bincount(codes))
         return cls(codes, numbers if marks else cells, marks)
 
     @property

@@ -77,8 +77,11 @@ def decode(raw: bytes, encoding: str | None, name: str) -> str:
             "encoding, such as encoding='cp1250', or save the file as UTF-8."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")
-    if _CONTROL.search(text):
-        raise _binary()
+    if control := _CONTROL.search(text):
+        if len(_CONTROL.findall(text, 0, 1000)) > min(len(text), 1000) / 50:
+            raise _binary()
+        line = text.count("\n", 0, control.start()) + 1
+        raise QualregError(f"line {line} has the control character {control[0]!r}. Delete it.")
     if guessed and (word := _WORD.search(text)):
         warn(
             f"{name} is not UTF-8, and was read as Windows-1252. If {word[0]!r} looks wrong, give "

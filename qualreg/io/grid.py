@@ -116,6 +116,11 @@ def _check_edges(table: dict[str, Array], line: int, source: str) -> None:
             f"line {line} should name the columns, but {listing(table, 4)} look like data. Add a "
             "header row with a name for each column."
         )
+    if (unnamed := sum(name.startswith("Unnamed: ") for name in table)) > max(len(table) / 3, 1):
+        raise QualregError(
+            f"line {line} leaves {unnamed} columns without a name. If the header has two rows, "
+            "make it one, with a name for each column."
+        )
     for cells in table.values():
         last = str(clean(cells[-1]))
         if (

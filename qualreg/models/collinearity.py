@@ -74,8 +74,8 @@ def collinearity(source: Any, *, weights: Any = None, freq_weights: Any = None) 
 def _of_table(
     table: Any, weights: Any, freq_weights: Any, terms: Mapping[str, list[str]] | None
 ) -> Collinearity:
-    used_as_weights = [name for name in (weights, freq_weights) if isinstance(name, str)]
-    units = [column_unit(name) for name in table.columns if name not in used_as_weights]
+    left_out = [name for name in (weights, freq_weights, "Intercept") if isinstance(name, str)]
+    units = [column_unit(name) for name in table.columns if name not in left_out]
     if not units:
         raise QualregError("The table has no columns to diagnose.")
     formula = Formula(None, (), tuple((unit,) for unit in units), "Intercept")

@@ -13,7 +13,7 @@ from statsmodels.stats.contrast import ContrastResults
 from qualreg.core.estimate import Estimate
 from qualreg.core.rows import Array
 from qualreg.core.sandwich import Covariance
-from qualreg.core.triangles import ordered_cholesky, ordered_qr, solve_upper
+from qualreg.core.triangles import ordered_cholesky, ordered_qr, solve_upper, thin_qr
 from qualreg.errors import QualregError, UnavailableError, check_between, suggestion, warn
 from qualreg.report.summary import Displayed
 from qualreg.report.tables import Grid, amounts, grid
@@ -151,7 +151,7 @@ class Inference(Coefficients, LikelihoodModelResults):
         """
         if cov_p is None and scale is not None and not self._covariance.robust:
             cov_p = scale * np.asarray(self.normalized_cov_params)
-        given = None if cov_p is None else np.asarray(cov_p)
+        given = self._estimate.covariance if cov_p is None else np.asarray(cov_p)
         result = super().cov_params(r_matrix, column, None, given, other)
         whole = r_matrix is None and column is None
         return pd.DataFrame(result, self._names, self._names, copy=True) if whole else result
@@ -227,7 +227,7 @@ class Inference(Coefficients, LikelihoodModelResults):
                 np.eye(len(gap))
             )
         else:
-            directions, upper = np.linalg.qr((matrix @ estimate.inverse).T)
+            directions, upper = thin_qr((matrix @ estimate.inverse).T)
             wald = estimate.wald(directions, solve_upper(upper, null, transposed=True))
         if np.isnan(wald):
             warn(f"No joint test: {UNTESTABLE}")

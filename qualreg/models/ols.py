@@ -14,8 +14,9 @@ from qualreg.design.lookup import find_columns, find_term
 from qualreg.errors import QualregError
 from qualreg.models.base import Missing
 from qualreg.models.linear import OutcomeModel
-from qualreg.models.regression import ResultsWrapper, aliased_note
+from qualreg.models.regression import aliased_note
 from qualreg.models.tested import TestedResults
+from qualreg.models.wrappers import ResultsWrapper
 from qualreg.report import plots
 from qualreg.report.summary import Summary
 from qualreg.report.tables import Block, Facts, amounts, counts, fixed, grid, label, pvalues, show

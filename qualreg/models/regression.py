@@ -8,7 +8,6 @@ import pandas as pd
 from statsmodels.regression.linear_model import (
     PredictionResults,
     RegressionResults,
-    RegressionResultsWrapper,
 )
 
 from qualreg.core.fit import Fit
@@ -19,26 +18,9 @@ from qualreg.design.scan import read_weights
 from qualreg.design.tables import is_dask, library
 from qualreg.errors import QualregError, listing, warn
 from qualreg.models.inference import EXACT_ROWS, Inference
+from qualreg.models.wrappers import ResultsWrapper
 from qualreg.report.tables import counts, show
 from qualreg.stats.tests import ratio
-
-
-class ResultsWrapper(RegressionResultsWrapper):
-    """statsmodels' wrapper, which tools such as stargazer look for, shown as its summary."""
-
-    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
-        """Return the covariance of the coefficients; the arguments are statsmodels'."""
-        return self.model.data.wrap_output(self._results.cov_params(*args, **kwargs))
-
-    def conf_int(self, alpha: float = 0.05) -> Any:
-        """Return the confidence limits of the coefficients at level 1 - `alpha`."""
-        return self.model.data.wrap_output(self._results.conf_int(alpha))
-
-    def __repr__(self) -> str:
-        return repr(self._results)
-
-    def _repr_html_(self) -> str:
-        return self._results._repr_html_()
 
 
 def _of_fit(name: str, doc: str) -> Any:

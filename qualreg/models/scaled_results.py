@@ -15,6 +15,7 @@ from qualreg.models.base import unavailable
 from qualreg.models.conditional import ConditionalResults
 from qualreg.models.inference import Inference
 from qualreg.models.regression import aliased_note
+from qualreg.models.wrappers import OwnWrapper
 from qualreg.report import plots
 from qualreg.report.summary import Summary
 from qualreg.report.tables import Block, Facts, Grid, Line, counts, fixed, label, show
@@ -311,7 +312,7 @@ class MORALSResults(ScaledResults, ConditionalResults):
         return super()._finished()
 
 
-class CORALSResults(ScaledResults):
+class CORALSResults(ScaledResults, OwnWrapper):
     """A fitted CORALS. `params` and `outcome_weights` each give a composite of variance 1.
 
     Attributes

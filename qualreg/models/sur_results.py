@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any, get_args
 
 import numpy as np
@@ -20,6 +21,7 @@ from qualreg.models.base import unavailable
 from qualreg.models.inference import Coefficients, Inference
 from qualreg.models.ols import reference_notes
 from qualreg.models.regression import aliased_note
+from qualreg.models.wrappers import OwnWrapper
 from qualreg.report import plots
 from qualreg.report.summary import Summary
 from qualreg.report.tables import Block, Facts, counts, fixed, grid, label, show
@@ -32,10 +34,11 @@ _METHODS = {"zellner-lee": "Zellner-Lee", "zellner": "Zellner", "gls": "GLS", "o
 _SMALL_CELL = 30
 
 
-class EquationResults(Coefficients):
+class EquationResults(Coefficients, OwnWrapper):
     """One equation of a fitted system.
 
-    It has `params`, `bse`, `tvalues`, `pvalues` and `conf_int()`, by column name.
+    It has `params`, `bse`, `tvalues`, `pvalues` and `conf_int()`, by column name. Table makers
+    take it as one column.
 
     Attributes
     ----------
@@ -52,6 +55,8 @@ class EquationResults(Coefficients):
         self._names = [equation.design.names[j] for j in solution.kept]
         self.use_t, self.event = use_t, equation.outcome.event
         first, shift = Fit(solution, Covariance()), estimate.effects - solution.effects[:, 0]
+        self.nobs, self.df_resid = first.nobs, first.df_resid
+        self.model = SimpleNamespace(endog_names=equation.name, exog_names=self._names)
         self.rsquared = float(1 - (first.ssr + shift @ shift) / first.tss)
 
     @cached_property

@@ -109,13 +109,13 @@ class TestedResults(LinearResults):
         tests = [(name, rows) for name, rows in terms.items() if len(rows) > int(skip_single)]
         for part in combine_terms or ():
             tests.append((part, np.vstack([rows for name, rows in terms.items() if part in name])))
-        table = {}
+        table = []
         for name, rows in [*tests, *(extra_constraints or ())]:
             test = self.wald_test(rows)
             df = [int(test.df_num), test.df_denom] if self.use_t else [int(test.df_denom)]
-            table[name] = [test.statistic, float(test.pvalue), *df]
+            table.append([name, test.statistic, float(test.pvalue), *df])
         columns = ["statistic", "pvalue", "df_constraint", "df_denom"][: 3 + self.use_t]
-        frame = pd.DataFrame(list(table.values()), list(table), columns)
+        frame = pd.DataFrame([row[1:] for row in table], [row[0] for row in table], columns)
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=frame)
 
     def t_test_pairwise(
@@ -135,7 +135,14 @@ class TestedResults(LinearResults):
         names = [f"{labels[b]}-{labels[a]}" for a, b in zip(i, j, strict=True)]
         rows = rows[:, solution.kept]
         frame = t_test_multi(self, rows, method=method, alpha=alpha, contrast_names=names)
-        return MultiCompResult(result_frame=frame, contrasts=rows, contrast_labels=names)
+        coding = part.effects[:, design.columns[term]].toarray()
+        return MultiCompResult(
+            result_frame=frame,
+            contrasts=rows,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=coding,
+        )
 
     @cached_property
     def _serial_pattern(self) -> tuple[float, int]:

@@ -37,7 +37,8 @@ def _box(text: str, width: int, side: str, position: str) -> str:
     """Wrap a long label in a paragraph that may also break inside a word."""
     if len(text) <= width:
         return escape(text)
-    pieces = re.findall(r"\s+|[^\s:\[(]{1,12}[:\[(]?|.", text)
+    words = re.findall(r"[^\s:\[(]*[\s:\[(]?", text)
+    pieces = [piece for word in words for piece in ([word] if len(word) < width else word)]
     body = r"\allowbreak{}".join(map(escape, pieces))
     return rf"\parbox[{position}]{{{width / 2:g}em}}{{\ragged{side} {body}\strut}}"
 

@@ -34,7 +34,7 @@ def fixed(decimals: int) -> Style:
     return _each(lambda x: f"{x:.{decimals}f}" if abs(x) < 1e7 else f"{x:.3e}")
 
 
-counts = _each(lambda x: f"{x:,.0f}" if x.is_integer() else f"{x:,.1f}")
+counts = _each(lambda x: f"{x:,.0f}" if abs(x - round(x)) < 1e-6 else f"{x:,.1f}")
 percents = _each(lambda x: f"{x:.1%}")
 pvalues = _each(lambda x: f"{x:.3f}" if x >= 0.001 else "<0.001")
 

@@ -14,6 +14,7 @@ from scipy import linalg
 from qualreg.core.estimate import Estimate
 from qualreg.core.rows import Array
 from qualreg.core.solve import Solution
+from qualreg.core.triangles import thin_qr
 from qualreg.errors import warn
 from qualreg.stats.tests import HypothesisTest, f_pvalue, f_test
 
@@ -30,7 +31,7 @@ def complement(columns: Array) -> Array:
 
 def orthonormal(loadings: Array) -> Array:
     """Return the directions that independent rows span."""
-    return np.linalg.qr(loadings.T)[0]
+    return thin_qr(loadings.T)[0]
 
 
 def of_functions(solution: Solution, functions: Array, *, free_constant: bool = False) -> Array:

@@ -80,9 +80,8 @@ class Layout:
             return np.ones(1)
         if scaling.basis is None:
             known, ones = slice(self.cells), np.ones(self.cells)
-            theta[known] = np.tile(
-                scaling.positions - scaling.positions[0], len(scaling.partitions)
-            )
+            raw = scaling.positions if scaling.declared is None else np.arange(len(scaling.levels))
+            theta[known] = np.tile(raw - raw[0], len(scaling.partitions))
         else:
             known = slice(self.coded, None)
             ones = np.tile(np.eye(1, scaling.basis.size)[0], len(scaling.partitions))

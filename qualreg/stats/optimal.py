@@ -18,6 +18,7 @@ from qualreg.core.triangles import ordered_cholesky
 from qualreg.errors import QualregError, check_between, check_count
 from qualreg.stats.curves import Curve
 from qualreg.stats.layouts import Layout, RowLayout, tabulate
+from qualreg.stats.resampling import generator
 from qualreg.stats.scalings import Scaling, constant_variable
 
 
@@ -230,7 +231,7 @@ def optimise(scalings: Sequence[Scaling], rows: Rows, settings: Settings) -> Opt
     # Without a seed "auto" is repeatable: its one random start only guards against a saddle point.
     seed = 0 if settings.seed is None and settings.starts == "auto" else settings.seed
     limits = settings.tol, settings.maxiter
-    run, tried = als.search(problem, start, settings.starts, *limits, np.random.default_rng(seed))
+    run, tried = als.search(problem, start, settings.starts, *limits, generator(seed))
     values = _oriented(problem, layouts, run, start)
     variables = _describe(problem, layouts, values)
 
@@ -242,7 +243,7 @@ def optimise(scalings: Sequence[Scaling], rows: Rows, settings: Settings) -> Opt
         problem = tabulate(layouts, rows)[0]
         pairs = zip(layouts, variables, strict=True)
         start = _joined(problem, [getattr(layout, "theta", v.theta) for layout, v in pairs])
-        last = als.search(problem, start, 1, *limits, np.random.default_rng(0))[0]
+        last = als.search(problem, start, 1, *limits, generator(0))[0]
         run = replace(last, history=run.history + last.history[1:])
         values = _oriented(problem, layouts, run, start)
         variables = _describe(problem, layouts, values, variables)

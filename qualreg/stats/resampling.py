@@ -23,15 +23,20 @@ def progress(items: Iterable[T], total: int, name: str) -> Iterable[T]:
     return tqdm(items, name, total, leave=False, delay=2, disable=not watched)
 
 
+def generator(seed: Any) -> np.random.Generator:
+    """Return numpy's generator for a user's seed."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise QualregError(f"seed={seed!r} must be a whole number, at least 0.") from None
+
+
 class Resampler:
     """Draws from some rows. If `clustered`, whole clusters are drawn."""
 
     def __init__(self, rows: Rows, purpose: str, seed: Any, *, clustered: bool) -> None:
         self.rows, self.purpose, self.chunk = rows, purpose, rows.whole(purpose)
-        try:
-            self.random = np.random.default_rng(seed)
-        except (TypeError, ValueError):
-            raise QualregError(f"seed={seed!r} must be a whole number, at least 0.") from None
+        self.random = generator(seed)
         counts = self.chunk.counts
         self.counts = np.ones(len(self.chunk), np.int64) if counts is None else counts.astype(int)
         self.owner = None

@@ -1,0 +1,50 @@
+"""Products with the indicator space, against the matrix written out."""
+
+import numpy as np
+import pytest
+
+from qualreg.core.packing import Block
+from qualreg.core.rows import Chunk, MemoryRows
+from qualreg.core.space import Space, Table
+from tests.support import close
+
+BLOCKS = [
+    Block(("a",)),
+    Block(("b",)),
+    Block(("c",)),
+    Block(("a", "b")),
+    Block(("a",), ("x",)),
+    Block(("c",), ("x", "z")),
+    Block(values=("x",)),
+    Block(values=("x", "z")),
+]
+
+
+def written_out(space, chunk, sizes):
+    z = np.zeros((len(chunk), space.size))
+    for block, at in space.slices.items():
+        cell = np.zeros(len(chunk), int)
+        for key in block.cells:
+            cell = cell * sizes[key] + chunk.codes[key]
+        value = np.prod([np.ones(len(chunk)), *(chunk.values[key] for key in block.values)], axis=0)
+        z[np.arange(len(chunk)), at.start + cell] = value - space.shift.get(block, 0)
+    return z
+
+
+@pytest.mark.parametrize("levels", [(2, 3, 4), (20, 9, 30), (130, 3, 300)])
+def test_every_product_equals_the_dense_one(levels):
+    random, n = np.random.default_rng(1), 700
+    sizes = dict(zip("abc", levels, strict=True))
+    codes = {k: random.integers(s, size=n).astype(np.min_scalar_type(-s)) for k, s in sizes.items()}
+    chunk = Chunk(range(n), codes, {key: random.normal(size=n) for key in "xz"}, random.random(n))
+    space = Space(BLOCKS, sizes, {"x": 0.3, "z": -2.0})
+    z, view = written_out(space, chunk, sizes), space.read(chunk)
+    gram = z.T @ (z * chunk.weights[:, None])
+    close(Table.of(MemoryRows(chunk), space).gram, gram)
+    pieces = MemoryRows(chunk).sum(lambda c: space.read(c).tables(c.mass), 64)
+    close(space.assemble(pieces), gram)
+    b = random.normal(size=(space.size, 3))
+    close(view.times(b[:, 0]), z @ b[:, 0])
+    close(view.sums(chunk.weights), z.T @ chunk.weights)
+    close(view.matrix(b), z @ b)
+    close(view.quadratic(space.spread(b @ b.T)), ((z @ b) ** 2).sum(axis=1))

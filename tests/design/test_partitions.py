@@ -1,0 +1,128 @@
+"""Dask frames give the results of the same rows in memory."""
+
+import pickle
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import qualreg as qr
+from qualreg.cli import main
+from tests.support import MODELS, close, covariance, fit_model, quiet, simulated, words
+
+
+@pytest.fixture
+def frames():
+    """Sorted, so that partitions lack levels; one partition is empty and one all missing."""
+    data = simulated(600).sort_values(["a", "g"], ignore_index=True)
+    data.loc[200:219, "x"] = data.loc[::50, "w"] = np.nan
+    pieces = [data[:200], data[:0], data[200:220], data[220:]]
+    return data, dd.from_delayed([dask.delayed(piece) for piece in pieces], meta=data[:0])
+
+
+def agree(name, frames, cov_type):
+    options = {"weights": "w", "freq_weights": "f"}
+    memory, lazy = (fit_model(name, frame, covariance(cov_type), **options) for frame in frames)
+    close(lazy.params, memory.params, 1e-9)
+    close(lazy.cov_params(), memory.cov_params(), 1e-9, 1e-14)
+    if name != "sur":
+        close(lazy.term_tests(), memory.term_tests(), 1e-9)
+    if name in ("ols", "lpm"):
+        assert "Durbin-Watson" not in str(lazy.report())
+        assert "left out for a Dask frame" in words(lazy.summary())
+    else:
+        assert str(lazy.summary()) == str(memory.summary())
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC3", "cluster"])
+@pytest.mark.parametrize("name", MODELS)
+def test_equal_to_the_fit_in_memory(frames, name, cov_type):
+    agree(name, frames, cov_type)
+
+
+def test_on_a_cluster_of_two_workers(frames):
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        for name in MODELS:
+            agree(name, frames, "cluster")
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert len(done) == 2
+    assert all(done.values())
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda d: qr.ols("y ~ a * b + np.log(z) + I(z + 2000) + I((z + 2000) ** 2)", d).fit(),
+        lambda d: qr.mca("y ~ shared(a, c) + x", d, by="b").fit(),
+        lambda d: qr.lpm("k ~ b + x", d).fit("gls", "rescale", variance="multinomial", maxiter=2),
+        lambda d: qr.lpm("u ~ a + x + y", d).fit("gls", "drop"),
+        lambda d: qr.sur(["g ~ a", "v ~ b"], d).fit(error_cov="cell"),
+        lambda d: qr.sur(["u ~ a + x", "v ~ b"], d).fit(error_cov="regression"),
+        lambda d: qr.morals("y ~ spline(x, missing='category') + ordinal(k, by=b)", d).fit(),
+    ],
+)
+def test_other_options(frames, fit):
+    with quiet():
+        memory, lazy = map(fit, frames)
+    close(lazy.params, memory.params, 1e-9)
+    close(lazy.bse, memory.bse, 1e-9)
+
+
+def test_categoricals_keep_their_order_when_partitions_list_only_some(data):
+    order = list("srqp")
+    pieces = [data[data["a"].isin(list(some))].copy() for some in ("sr", "rq", "qp")]
+    for piece, some in zip(pieces, ("sr", "rq", "qp"), strict=True):
+        piece["a"] = pd.Categorical(piece["a"], list(some), ordered=True)
+    meta = dd.utils.clear_known_categories(pieces[0][:0])
+    lazy = dd.from_delayed([dask.delayed(piece) for piece in pieces], meta=meta, verify_meta=False)
+    assert list(qr.mca("y ~ a", lazy).fit().categories.loc["a"].index) == order
+
+
+def test_row_level_output_is_lazy_or_refused(frames):
+    data, lazy = frames
+    for name in ("ols", "sur", "morals"):
+        predicted = fit_model(name, lazy).predict(lazy)
+        assert dask.is_dask_collection(predicted)
+        close(predicted.compute().dropna(), fit_model(name, data).predict(data).dropna())
+    fit = fit_model("scoring", lazy)
+    assert (
+        fit.classify(lazy).compute().dropna().tolist()
+        == fit_model("scoring", data).classify().tolist()
+    )
+    for ask in (lambda: fit.resid, lambda: fit.model.exog, fit.bootstrap, fit.validate):
+        with pytest.raises(qr.QualregError, match="never gathered"):
+            ask()
+    fit.remove_data()
+    assert "Scoring" in str(pickle.loads(pickle.dumps(fit)).summary())
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "options", "message"),
+    [
+        (qr.ols, "y ~ center(x)", {}, "partition by partition"),
+        (qr.ols, "y ~ I(x - x.mean())", {}, "partition by partition"),
+        (qr.ols, "y ~ x", {"weights": np.ones(600)}, "name of a column"),
+        (qr.ols, "y ~ C(x)", {"max_columns": 50}, "max_columns"),
+        (qr.morals, "y ~ ordinal(k, process='continuous')", {}, "never gathered"),
+    ],
+)
+def test_what_sums_cannot_give_is_refused(frames, model, formula, options, message):
+    with pytest.raises(qr.QualregError, match=message):
+        model(formula, frames[1], **options)
+
+
+def test_the_command_reads_a_folder_of_parquet_files(frames, tmp_path, capsys):
+    frames[1].to_parquet(tmp_path)
+    assert main(["ols", MODELS["ols"], str(tmp_path)]) == 0
+    assert "left out for a Dask frame" in words(capsys.readouterr().out)
+    assert main(["mca", MODELS["mca"], str(tmp_path)]) == 0
+    assert capsys.readouterr().out.strip() == str(fit_model("mca", frames[0]).summary()).strip()
