@@ -1,6 +1,7 @@
 """Results in the table makers that users already have."""
 
 import pandas as pd
+import polars
 import pytest
 import statsmodels.formula.api as smf
 from maketables import ETable
@@ -51,6 +52,7 @@ def test_anova_lm_honours_weights_and_refuses_aliased_columns(data):
         anova_lm(qr.ols("y ~ a + k", data).fit())
 
 
+@pytest.mark.skipif(polars.__version__ >= "2", reason="marginaleffects 0.6 fails on Polars 2")
 def test_marginaleffects_through_its_statsmodels_adapter(data):
     from marginaleffects import avg_slopes
     from marginaleffects.statsmodels import ModelStatsmodels

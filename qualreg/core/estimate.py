@@ -1,13 +1,13 @@
 """Coefficients with their covariance, and Wald statistics that do not depend on units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qualreg.core.rows import Array
-from qualreg.core.triangles import ordered_cholesky, solve_upper
+from qualreg.core.triangles import complement, ordered_cholesky, solve_upper
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,24 @@ class Estimate:
         standardised = solve_upper(upper, gap, transposed=True)
         return float(standardised @ standardised)
 
-    def turned(self, turn: Array, inverse: Array) -> "Estimate":
-        """Return the same estimate in another orthonormal basis."""
-        omega = self.spread(turn.T) if isinstance(self.omega, np.ndarray) else self.omega
-        return replace(self, effects=turn.T @ self.effects, omega=omega, inverse=inverse)
+    @cached_property
+    def root(self) -> Array | None:
+        """The Cholesky factor of a matrix `omega`; None if some effect has no variance."""
+        omega = np.asarray(self.omega)
+        if 0 < self.clusters <= len(omega):
+            return None
+        floors = np.maximum(1e-10 * np.diag(omega), 1e-24 * np.diag(omega).max())
+        upper, kept = ordered_cholesky(omega, floors)
+        return upper if len(kept) == len(omega) else None
+
+    def wald_outside(self, basis: Array) -> float:
+        """Return `wald` for all directions orthogonal to a few, without listing them if it can."""
+        rest = self.effects - basis @ (basis.T @ self.effects)
+        if not isinstance(self.omega, np.ndarray):
+            return float(rest @ rest / self.omega) if self.omega > 0 else np.nan
+        if 0 < self.clusters <= len(basis) - basis.shape[1]:
+            return np.nan
+        if self.root is None:
+            return self.wald(complement(basis))
+        whitened = solve_upper(self.root, np.column_stack([basis, rest]), transposed=True)
+        return float(np.linalg.qr(whitened)[1][-1, -1] ** 2)

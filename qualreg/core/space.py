@@ -261,9 +261,9 @@ class Table:
         """Return the weighted means of `Z @ coding`."""
         return self.gram[0, : coding.shape[0]] @ coding / self.mass
 
-    def centred(self, coding: Any) -> Array:
+    def centred(self, coding: Array) -> Array:
         """Return the cross-products of `Z @ coding` about its means."""
-        size, varying = coding.shape[0], coding[1:]
-        sums = self.gram[0, 1:size] @ varying
-        squares = varying.T @ (varying.T @ self.gram[1:size, 1:size]).T
+        used = 1 + np.flatnonzero(coding[1:].any(axis=1))
+        sums = self.gram[0, used] @ coding[used]
+        squares = coding[used].T @ self.gram[np.ix_(used, used)] @ coding[used]
         return squares - np.multiply.outer(sums, sums) / self.mass

@@ -33,7 +33,11 @@ def ordered_cholesky(gram: Array, floors: Array) -> tuple[Array, Array]:
     kept : ndarray
         The pivot columns.
     """
-    size = len(gram)
+    size, count = len(gram), np.count_nonzero(floors < np.inf)
+    head = _plain_cholesky(gram[:count, :count], floors[:count])
+    if head is not None:  # the usual case: every column that may be a pivot is one
+        tail = solve_upper(head, gram[:count, count:], transposed=True)
+        return np.hstack([head, tail]), np.arange(count)
     upper, kept = np.zeros((size, size)), np.zeros(0, np.intp)
     for start in range(0, size, _PANEL):
         stop, rank = min(start + _PANEL, size), len(kept)
@@ -47,10 +51,14 @@ def ordered_cholesky(gram: Array, floors: Array) -> tuple[Array, Array]:
     return upper[: len(kept)], kept
 
 
+def _plain_cholesky(gram: Array, floors: Array) -> Array | None:
+    if not gram.size:
+        return None
+    lower, failed = linalg.lapack.dpotrf(gram.T, lower=1)
+    return lower.T if not failed and (np.diag(lower) ** 2 > floors).all() else None
+
+
 def _panel(gram: Array, floors: Array) -> tuple[Array, Array]:
-    upper, failed = linalg.lapack.dpotrf(gram)
-    if not failed and (np.diag(upper) ** 2 > floors).all():
-        return upper, np.arange(len(gram))
     upper, kept = np.zeros(gram.shape), list[int]()
     for j in range(len(gram)):
         rank = len(kept)
@@ -59,6 +67,11 @@ def _panel(gram: Array, floors: Array) -> tuple[Array, Array]:
             upper[rank, j:] = row / np.sqrt(row[0])
             kept.append(j)
     return upper[: len(kept)], np.array(kept, np.intp)
+
+
+def complement(columns: Array) -> Array:
+    """Return an orthonormal basis of what is orthogonal to some independent columns."""
+    return np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :]
 
 
 def thin_qr(matrix: Array) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """What all results share: coefficients, their tests and their notes, from one `Estimate`."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from statsmodels.stats.contrast import ContrastResults
 from qualreg.core.estimate import Estimate
 from qualreg.core.rows import Array
 from qualreg.core.sandwich import Covariance
-from qualreg.core.triangles import ordered_cholesky, ordered_qr, solve_upper, thin_qr
+from qualreg.core.triangles import ordered_qr, solve_upper, thin_qr
 from qualreg.errors import QualregError, UnavailableError, check_between, suggestion, warn
 from qualreg.report.summary import Displayed
 from qualreg.report.tables import Grid, amounts, grid
@@ -252,14 +251,12 @@ class Inference(Coefficients, LikelihoodModelResults):
             note += "." if self.use_t else "; use_t=True widens them."
         return note
 
-    @cached_property
+    @property
     def _has_exact_rows(self) -> bool:
         """Whether some effect has a robust variance of zero, as that of a cell of one row has."""
-        omega = self._estimate.omega
-        if not isinstance(omega, np.ndarray) or self._estimate.clusters:
-            return False
-        floors = np.maximum(1e-10 * np.diag(omega), 1e-20 * np.diag(omega).max())
-        return len(ordered_cholesky(omega, floors)[1]) < len(omega)
+        estimate = self._estimate
+        robust = self._covariance.robust and isinstance(estimate.omega, np.ndarray)
+        return robust and not estimate.clusters and estimate.root is None
 
     def _sample_notes(self) -> list[str]:
         """Say which rows were used and what the standard errors assume."""

@@ -33,12 +33,17 @@ def _number(text: str) -> str:
     return re.sub(r"^-(?=\d)", "$-$", escape(text))
 
 
+def _fits(word: str, width: int) -> bool:
+    """Allow for capitals and symbols, which are about half as wide again as small letters."""
+    return sum(1 if c.islower() else 1.5 for c in word.strip()) <= width
+
+
 def _box(text: str, width: int, side: str, position: str) -> str:
     """Wrap a long label in a paragraph that may also break inside a word."""
     if len(text) <= width:
         return escape(text)
     words = re.findall(r"[^\s:\[(]*[\s:\[(]?", text)
-    pieces = [piece for word in words for piece in ([word] if len(word) < width else word)]
+    pieces = [piece for word in words for piece in ([word] if _fits(word, width) else word)]
     body = r"\allowbreak{}".join(map(escape, pieces))
     return rf"\parbox[{position}]{{{width / 2:g}em}}{{\ragged{side} {body}\strut}}"
 

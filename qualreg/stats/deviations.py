@@ -131,6 +131,7 @@ def _groups(design: Design, fit: Fit, centred: Array, counts: Array, sums: Array
 
 def _test(design: Design, fit: Fit, term: Term, part: Classification) -> dict[str, Any]:
     """Test that a classification's deviations are all zero."""
+    directions: hypotheses.Directions
     if part.group:
         directions = hypotheses.of_functions(fit.solution, _independent(part.differences[1:]))
     else:

@@ -5,7 +5,8 @@ the squared length of that component, and its degrees of freedom are the number 
 which is a difference of ranks.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import linalg
 from qualreg.core.estimate import Estimate
 from qualreg.core.rows import Array
 from qualreg.core.solve import Solution
-from qualreg.core.triangles import thin_qr
+from qualreg.core.triangles import complement, thin_qr
 from qualreg.errors import warn
 from qualreg.stats.tests import HypothesisTest, f_pvalue, f_test
 
@@ -24,9 +25,17 @@ UNTESTABLE = (
 )
 
 
-def complement(columns: Array) -> Array:
-    """Return the directions orthogonal to some independent columns."""
-    return np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :]
+@dataclass(frozen=True)
+class AllBut:
+    """The directions orthogonal to a few. `np.asarray` lists them, which is slow for thousands."""
+
+    basis: Array
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return complement(self.basis)
+
+
+Directions = Array | AllBut
 
 
 def orthonormal(loadings: Array) -> Array:
@@ -53,28 +62,35 @@ def of_functions(solution: Solution, functions: Array, *, free_constant: bool = 
     return orthonormal(functions[:, solution.kept] @ solution.inverse)
 
 
-def of_columns(solution: Solution, columns: Array, *, free_constant: bool = False) -> Array:
+def of_columns(solution: Solution, columns: Array, *, free_constant: bool = False) -> Directions:
     """Return the directions that are lost when some columns leave the model."""
     if len(solution.aliased) or free_constant:
         functions = np.zeros((len(columns), len(solution.lengths)))
         functions[np.arange(len(columns)), columns] = 1
         return of_functions(solution, functions, free_constant=free_constant)
     if 2 * len(columns) > solution.rank:
-        return complement(np.delete(solution.coordinates, columns, axis=1))
+        return AllBut(np.linalg.qr(np.delete(solution.coordinates, columns, axis=1))[0])
     return orthonormal(solution.inverse[columns])
 
 
-def of_slopes(solution: Solution) -> Array:
+def of_slopes(solution: Solution) -> Directions:
     """Return all directions but that of the constant."""
     if solution.constant is None:
-        return np.eye(solution.rank)
-    return complement(solution.constant[:, None])
+        return AllBut(np.zeros((solution.rank, 0)))
+    return AllBut(np.linalg.qr(solution.constant[:, None])[0])
 
 
-def f_row(estimate: Estimate, directions: Array, wald: float | None = None) -> dict[str, Any]:
+def f_row(estimate: Estimate, directions: Directions, wald: float | None = None) -> dict[str, Any]:
     """Test some directions: `df`, `sum_sq`, `statistic` and `pvalue`."""
-    df, component = directions.shape[1], directions.T @ estimate.effects
-    statistic = (estimate.wald(directions) if wald is None else wald) / df if df else np.nan
+    effects = estimate.effects
+    test: Callable[[Array], float]
+    if isinstance(directions, AllBut):
+        basis, test = directions.basis, estimate.wald_outside
+        df, component = len(basis) - basis.shape[1], effects - basis @ (basis.T @ effects)
+    else:
+        basis, test = directions, estimate.wald
+        df, component = basis.shape[1], basis.T @ effects
+    statistic = (test(basis) if wald is None else wald) / df if df else np.nan
     pvalue = f_pvalue(statistic, df, estimate.df_denom)
     return {"df": df, "sum_sq": component @ component, "statistic": statistic, "pvalue": pvalue}
 
@@ -94,7 +110,7 @@ def warn_untestable(estimate: Estimate, table: Any) -> None:
         warn(message)
 
 
-def joint_test(estimate: Estimate, directions: Array, title: str, null: str) -> HypothesisTest:
+def joint_test(estimate: Estimate, directions: Directions, title: str, null: str) -> HypothesisTest:
     """Return the F test of some directions, with a warning if it cannot be made."""
     row = f_row(estimate, directions)
     if not row["df"]:

@@ -1,5 +1,7 @@
 """The least-squares solution of an outcome on a design."""
 
+import numpy as np
+
 from qualreg.core.rows import Rows
 from qualreg.core.solve import Solution, solve
 from qualreg.core.space import Space, Table
@@ -11,8 +13,9 @@ from qualreg.errors import QualregError
 def regress(table: Table, design: Design, outcome: Outcome) -> Solution:
     """Regress an outcome on a design, both in the space of `table`."""
     combination = outcome.combination(table.space)
-    varying = combination[1:, 0]
-    if table.centred(combination)[0, 0] <= 1e-13 * (varying @ table.gram[1:, 1:] @ varying):
+    if table.centred(combination)[0, 0] <= 1e-13 * (
+        combination[1:, 0] ** 2 @ np.diag(table.gram)[1:]
+    ):
         raise constant_outcome(outcome.name)
     solution = solve(table, design.matrix(table.space), combination)
     if not solution.rank:

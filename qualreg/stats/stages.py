@@ -108,7 +108,7 @@ def stages(
         smaller, part, turn = enter(terms)
         stage = Fit(part, fit.covariance)
         result = wrap(smaller, stage)
-        row = hypotheses.f_row(stage.estimate, hypotheses.complement(turn.T @ before))
+        row = hypotheses.f_row(stage.estimate, hypotheses.AllBut(turn.T @ before))
         rows.append(row | {"rsquared": result.rsquared, "rsquared_adj": result.rsquared_adj})
         results.append(result)
         before = turn

@@ -12,6 +12,7 @@ from qualreg.core.estimate import Estimate
 from qualreg.core.fit import Fit
 from qualreg.core.rows import Array
 from qualreg.core.solve import Solution
+from qualreg.core.triangles import complement
 from qualreg.design.design import Design
 from qualreg.design.formula import Term, term_name
 from qualreg.design.outcomes import Outcome
@@ -27,7 +28,7 @@ _COLUMNS = ["df", "sum_sq", "statistic", "pvalue"]
 class TermHypothesis:
     """The directions of a term, and in type 2 those of the terms that contain it."""
 
-    directions: Array
+    directions: hypotheses.Directions
     higher: Array | None = None
 
 
@@ -53,8 +54,9 @@ def _marginal(design: Design, solution: Solution) -> Iterator[TermHypothesis]:
         above = [design.columns[other] for other in design.terms if set(term) < set(other)]
         both = hypotheses.of_columns(solution, np.concatenate([design.columns[term], *above]))
         if above:
-            higher = hypotheses.of_columns(solution, np.concatenate(above))
-            yield TermHypothesis(both @ hypotheses.complement(both.T @ higher), higher)
+            higher = np.asarray(hypotheses.of_columns(solution, np.concatenate(above)))
+            listed = np.asarray(both)
+            yield TermHypothesis(listed @ complement(listed.T @ higher), higher)
         else:
             yield TermHypothesis(both)
 
@@ -63,7 +65,9 @@ def _partial(design: Design, solution: Solution) -> Iterator[TermHypothesis]:
     coding = design.matrix(solution.table.space, sum_to_zero=True)
     balanced, turn = solution.restrict(solution.locate(coding))
     for term in margins_first(design.formula.terms):
-        yield TermHypothesis(turn @ hypotheses.of_columns(balanced, design.columns[term]))
+        yield TermHypothesis(
+            turn @ np.asarray(hypotheses.of_columns(balanced, design.columns[term]))
+        )
 
 
 def term_hypotheses(design: Design, solution: Solution, typ: Any) -> dict[str, TermHypothesis]:
@@ -80,7 +84,7 @@ def term_tests(design: Design, solution: Solution, estimate: Estimate, typ: Any)
         own, higher, wald = hypothesis.directions, hypothesis.higher, np.nan
         if higher is not None and higher.size and isinstance(estimate.omega, np.ndarray):
             # As in car::Anova, a robust type 2 test is made given that the higher terms are zero.
-            wald = estimate.wald(np.hstack([own, higher])) - estimate.wald(higher)
+            wald = estimate.wald(np.hstack([np.asarray(own), higher])) - estimate.wald(higher)
         rows[name] = hypotheses.f_row(estimate, own, None if np.isnan(wald) else wald)
     return table_of(rows)
 

@@ -9,6 +9,7 @@ from qualreg.core.estimate import Estimate
 from qualreg.core.rows import Array
 from qualreg.core.sandwich import Covariance, residual_meat
 from qualreg.core.solve import Solution
+from qualreg.stats.hypotheses import Directions
 from qualreg.stats.tests import HypothesisTest, chi2_test, f_pvalue, ratio
 
 
@@ -35,8 +36,9 @@ class Manova:
             meat = residual_meat(solution, covariance, self.df_resid)
             self.estimate = replace(self.estimate, omega=meat.matrix, clusters=meat.clusters)
 
-    def row(self, directions: Array) -> dict[str, Any]:
+    def row(self, hypothesis: Directions) -> dict[str, Any]:
         """Return `df`, `wilks_lambda`, `statistic`, `df_num`, `df_denom` and `pvalue`."""
+        directions = np.asarray(hypothesis)
         errors, component = self.solution.errors, directions.T @ self.solution.effects
         p, q = len(errors), directions.shape[1]
         (_, within), (_, total) = map(np.linalg.slogdet, (errors, errors + component.T @ component))
@@ -59,7 +61,7 @@ class Manova:
             "pvalue": float(f_pvalue(statistic, p * q, df_denom)),
         }
 
-    def test(self, directions: Array, null: str) -> WilksTest:
+    def test(self, directions: Directions, null: str) -> WilksTest:
         """Return `row` as a test."""
         row = self.row(directions)
         figures = row["statistic"], row["pvalue"], row["df_num"], row["df_denom"]
