@@ -27,25 +27,43 @@ def run(capsys, *arguments):
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
-        ("ols 'y ~ a + np.log(z)' --weights w --cov-type HC1 --report",
-         lambda d: qr.ols("y ~ a + np.log(z)", d, weights="w").fit(cov_type="HC1").report()),
-        ("mca 'y ~ a + x' --by b --freq-weights f --groups psu",
-         lambda d: qr.mca("y ~ a + x", d, by="b", freq_weights="f").fit(**covariance("cluster"))),
-        ("lpm 'u ~ x' --event 0 --method gls --out-of-range rescale --clip 0.1",
-         lambda d: qr.lpm("u ~ x", d, 0).fit("gls", "rescale", 0.1)),
-        ("lpm 'u ~ x' --prior 0.3",
-         lambda d: (f := qr.lpm("u ~ x", d).fit()).summary() + f.discriminant(0.3).summary()),
-        ("lpm 'g ~ x' --score left=0 --score middle=1 --score right=5",
-         lambda d: qr.lpm("g ~ x", d, scores={"left": 0, "middle": 1, "right": 5}).fit()),
-        ("sur --event g=left --score v:0=2 --score v:1=7 --error-cov regression 'g ~ x' 'v ~ z'",
-         lambda d: qr.sur(["g ~ x", "v ~ z"], d, {"g": "left"}, {"v": {0: 2, 1: 7}}).fit(error_cov="regression")),
-        ("scoring 'k ~ y + z' --method oqdv --anchors 4 1",
-         lambda d: qr.scoring("k ~ y + z", d).fit("oqdv", (4, 1))),
-        ("morals 'y ~ ordinal(k) + b' --starts 3 --seed 1",
-         lambda d: qr.morals("y ~ ordinal(k) + b", d).fit(3, seed=1)),
+        (
+            "ols 'y ~ a + np.log(z)' --weights w --cov-type HC1 --report",
+            lambda d: qr.ols("y ~ a + np.log(z)", d, weights="w").fit(cov_type="HC1").report(),
+        ),
+        (
+            "mca 'y ~ a + x' --by b --freq-weights f --groups psu",
+            lambda d: qr.mca("y ~ a + x", d, by="b", freq_weights="f").fit(**covariance("cluster")),
+        ),
+        (
+            "lpm 'u ~ x' --event 0 --method gls --out-of-range rescale --clip 0.1",
+            lambda d: qr.lpm("u ~ x", d, 0).fit("gls", "rescale", 0.1),
+        ),
+        (
+            "lpm 'u ~ x' --prior 0.3",
+            lambda d: (f := qr.lpm("u ~ x", d).fit()).summary() + f.discriminant(0.3).summary(),
+        ),
+        (
+            "lpm 'g ~ x' --score left=0 --score middle=1 --score right=5",
+            lambda d: qr.lpm("g ~ x", d, scores={"left": 0, "middle": 1, "right": 5}).fit(),
+        ),
+        (
+            "sur --event g=left --score v:0=2 --score v:1=7 --error-cov regression 'g ~ x' 'v ~ z'",
+            lambda d: qr.sur(["g ~ x", "v ~ z"], d, {"g": "left"}, {"v": {0: 2, 1: 7}}).fit(
+                error_cov="regression"
+            ),
+        ),
+        (
+            "scoring 'k ~ y + z' --method oqdv --anchors 4 1",
+            lambda d: qr.scoring("k ~ y + z", d).fit("oqdv", (4, 1)),
+        ),
+        (
+            "morals 'y ~ ordinal(k) + b' --starts 3 --seed 1",
+            lambda d: qr.morals("y ~ ordinal(k) + b", d).fit(3, seed=1),
+        ),
         ("corals 'y + g ~ a + x'", lambda d: qr.corals("y + g ~ a + x", d).fit()),
     ],
-)  # fmt: skip
+)
 def test_the_command_prints_what_the_library_does(capsys, data, file, arguments, expected):
     assert run(capsys, *shlex.split(arguments), file) == (0, f"{expected(data)!r}\n", "")
 

@@ -47,7 +47,7 @@ def ordering(ranks):
 
 
 def test_free_values_are_the_category_means(problem):
-    random, weights, targets = problem
+    _, weights, targets = problem
     codes = np.arange(N) % 4
     cone, sums = Cone(np.bincount(codes, weights)), np.bincount(codes, weights * targets[:, 0])
     dummies = np.eye(4)[codes] * np.sqrt(weights)[:, None]

@@ -9,13 +9,33 @@ from tests.support import close, covariance, words
 
 # Hodge (1987), Tables 1 and 2: shares, dummy coefficients and printed deviations.
 HODGE = {
-    "urban wives": ([0.2068, 0.4896, 0.1501, 0.1535], [0.4582, 0.4770, 0.2756], [0.0885, 0.1073, -0.0941, -0.3697]),
-    "rural wives": ([0.5521, 0.3982, 0.0315, 0.0182], [0.3057, 0.0874, -0.1427], [0.1066, -0.1117, -0.3418, -0.1991]),
-    "urban, shared": ([0.2819, 0.7565, 0.3603, 0.6013], [0.3058, 0.3139, 0.0645], [0.1323, 0.1404, -0.1090, -0.1735]),
-    "rural, shared": ([0.8565, 0.8615, 0.1472, 0.1348], [0.2287, 0.1404, 0.0609], [0.0658, -0.0225, -0.1020, -0.1629]),
+    "urban wives": (
+        [0.2068, 0.4896, 0.1501, 0.1535],
+        [0.4582, 0.4770, 0.2756],
+        [0.0885, 0.1073, -0.0941, -0.3697],
+    ),
+    "rural wives": (
+        [0.5521, 0.3982, 0.0315, 0.0182],
+        [0.3057, 0.0874, -0.1427],
+        [0.1066, -0.1117, -0.3418, -0.1991],
+    ),
+    "urban, shared": (
+        [0.2819, 0.7565, 0.3603, 0.6013],
+        [0.3058, 0.3139, 0.0645],
+        [0.1323, 0.1404, -0.1090, -0.1735],
+    ),
+    "rural, shared": (
+        [0.8565, 0.8615, 0.1472, 0.1348],
+        [0.2287, 0.1404, 0.0609],
+        [0.0658, -0.0225, -0.1020, -0.1629],
+    ),
     # His own arithmetic for the urban husbands gives -.0658, where the table prints -.0661.
-    "urban husbands": ([0.0751, 0.2669, 0.2102, 0.4478], [0.2527, 0.2354, -0.0763], [0.1869, 0.1696, -0.1421, -0.0658]),
-}  # fmt: skip
+    "urban husbands": (
+        [0.0751, 0.2669, 0.2102, 0.4478],
+        [0.2527, 0.2354, -0.0763],
+        [0.1869, 0.1696, -0.1421, -0.0658],
+    ),
+}
 
 
 @pytest.mark.parametrize("name", HODGE)
@@ -40,7 +60,7 @@ def test_dummy_to_mca_refuses(coefficients, shares, message):
 
 
 def melichar(data, name):
-    """Hodge's Eq. 25: columns whose coefficients are the deviations of all but the last category."""
+    """Hodge's Eq. 25: columns whose coefficients are the deviations of all categories but one."""
     dummies = pd.get_dummies(data[name], dtype=float)
     shares = dummies.T @ data["w"]
     return dummies.iloc[:, :-1] - np.outer(dummies.iloc[:, -1], shares.iloc[:-1] / shares.iloc[-1])

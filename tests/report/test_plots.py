@@ -25,7 +25,8 @@ def test_each_plot_draws_the_results_numbers(data):
     close(points(fits["mca"].plot()), fits["mca"].categories[["adjusted", "unadjusted"]].T)
     close(points(fits["scoring"].plot())[0], fits["scoring"].scores.sort_values())
     slopes = fits["sur"].params.drop(["u:Intercept", "v:Intercept"])
-    assert len(drawn := points(fits["sur"].plot())) == 4
+    drawn = points(fits["sur"].plot())
+    assert len(drawn) == 4
     close(drawn[-1], slopes)
     for axes in fits["lpm"].plot().axes:
         close(axes.lines[-1].get_xdata()[0], fits["lpm"].discriminant().critical_value)
