@@ -25,6 +25,15 @@ class UnavailableError(QualregError, AttributeError):
     """
 
 
+def unavailable(name: str, reason: str) -> Any:
+    """Return a property that explains why a model does not have an inherited attribute."""
+
+    def refuse(self: Any) -> Any:
+        raise UnavailableError(f"{name} is not available here: {reason}")
+
+    return property(refuse, doc=f"Not available: {reason}")
+
+
 def caller() -> tuple[FrameType, int]:
     """Return the nearest stack frame outside qualreg, and how many frames up it is."""
     frame, depth = inspect.currentframe(), 0

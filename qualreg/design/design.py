@@ -95,6 +95,8 @@ class Design:
                     f"{unit.bare} has only the category {self.levels(unit).tolist()[0]!r} in the "
                     "rows used, so it has no effect to estimate. Leave it out of the formula."
                 )
+        if formula.intercept and "Intercept" in map(term_name, formula.terms):
+            raise QualregError("A column named Intercept clashes with the constant. Rename it.")
         self._check_width(max((self._width(term, 1) for term in formula.terms), default=0))
         info = self.patsy_info()
         found = {tuple(f.unit for f in term.factors): term for term in info.terms}

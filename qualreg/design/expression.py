@@ -238,6 +238,10 @@ class _Binder(ast.NodeTransformer):
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         self.expression.handles_missing |= bool(_HANDLES_MISSING.search(node.attr))
+        match node.value:
+            case ast.Name("np" | "pd" as name) if not hasattr(pd.Series, node.attr):
+                self.expression.namespace[name] = self.scope.lookup(name)  # not a column so named
+                return node
         return self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:

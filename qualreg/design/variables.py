@@ -107,7 +107,7 @@ def as_categories(values: Any, name: str, contrast: Any = None, levels: Any = No
             codes, found = pd.factorize(series)
         except TypeError:
             raise QualregError(f"{name} holds lists or dicts. Give one value per row.") from None
-        codes = codes.astype(code_type(len(found)))
+        codes, found = codes.astype(code_type(len(found))), found.infer_objects()
         declared = ordered = False
     if levels is None:
         return Categories(codes, found, declared, ordered, contrast)

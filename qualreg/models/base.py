@@ -17,7 +17,7 @@ from qualreg.design.formula import Formula, from_arrays, parse
 from qualreg.design.sample import Sample, draw
 from qualreg.design.scan import Request
 from qualreg.design.tables import as_table, is_dask, library
-from qualreg.errors import QualregError, UnavailableError, check_option, listing
+from qualreg.errors import QualregError, UnavailableError, check_option, listing, unavailable
 
 Missing = Literal["drop", "raise"]
 
@@ -28,15 +28,6 @@ class Typed:
 
     text: Any
     scope: Scope
-
-
-def unavailable(name: str, reason: str) -> Any:
-    """Return a property that explains why a model does not have an inherited attribute."""
-
-    def refuse(self: Any) -> Any:
-        raise UnavailableError(f"{name} is not available here: {reason}")
-
-    return property(refuse, doc=f"Not available: {reason}")
 
 
 class Model(LikelihoodModel):

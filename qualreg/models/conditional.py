@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qualreg.models.base import unavailable
+from qualreg.errors import unavailable
 from qualreg.models.regression import LinearResults
 
 _NO_LIKELIHOOD = "the scale was estimated, so the regression's likelihood is not the model's."

@@ -10,8 +10,7 @@ import pandas as pd
 from qualreg.core.fit import Fit
 from qualreg.core.rows import Array, Rows
 from qualreg.core.sandwich import Covariance
-from qualreg.errors import QualregError, warn
-from qualreg.models.base import unavailable
+from qualreg.errors import QualregError, unavailable, warn
 from qualreg.models.conditional import ConditionalResults
 from qualreg.models.inference import Inference
 from qualreg.models.regression import aliased_note
@@ -292,10 +291,7 @@ class ScaledResults(Inference):
 
 
 class MORALSResults(ScaledResults, ConditionalResults):
-    """A fitted MORALS. Fitted values and residuals are on the transformed outcome's scale.
-
-    `predict` interpolates an ordinal value between those seen; an unseen nominal level is an error.
-    """
+    """A fitted MORALS. Fitted values and residuals are on the transformed outcome's scale."""
 
     _title = "MORALS: Regression with Optimal Scaling"
 
@@ -305,6 +301,23 @@ class MORALSResults(ScaledResults, ConditionalResults):
 
     fvalue = unavailable("fvalue", _NO_F)
     f_pvalue = unavailable("f_pvalue", _NO_F)
+
+    def predict(self, data: Any = None, transform: bool = True) -> Any:
+        """Return fitted values on the scale of the transformed outcome.
+
+        Parameters
+        ----------
+        data : table, optional
+            With the predictors; by default the rows of the fit. An ordinal value between those
+            seen is interpolated, and an unseen nominal level is an error.
+        transform : bool
+            If False, `data` is a matrix of transformed predictors.
+
+        Returns
+        -------
+        Series
+        """
+        return super().predict(data, transform)
 
     def _finished(self) -> Any:
         for note in self._cautions:

@@ -11,8 +11,8 @@ from qualreg.design.factors import Factor
 from qualreg.design.formula import Formula
 from qualreg.design.outcomes import bounded_outcome, indicator, outcome_levels
 from qualreg.design.sample import Sample
-from qualreg.errors import QualregError, listing, suggestion
-from qualreg.models.base import Missing, Model, Typed, read_formula, shared_pools, unavailable
+from qualreg.errors import QualregError, listing, suggestion, unavailable
+from qualreg.models.base import Missing, Model, Typed, read_formula, shared_pools
 from qualreg.models.sur_results import ZellnerLeeResults
 from qualreg.report.tables import label
 from qualreg.stats.system import Equation, ErrorCov, Method, Settings, System

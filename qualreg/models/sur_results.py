@@ -16,8 +16,7 @@ from qualreg.core.sandwich import Covariance
 from qualreg.core.solve import Solution
 from qualreg.design.lookup import find_columns
 from qualreg.design.tables import is_dask
-from qualreg.errors import QualregError, listing, suggestion, warn
-from qualreg.models.base import unavailable
+from qualreg.errors import QualregError, listing, suggestion, unavailable, warn
 from qualreg.models.inference import Coefficients, Inference
 from qualreg.models.ols import reference_notes
 from qualreg.models.regression import aliased_note

@@ -6,13 +6,14 @@ from html import escape
 from qualreg.report.tables import Block, Facts, Grid
 
 _STYLE = """<style>
-div.qualreg {font: 14px/1.4 system-ui, sans-serif; max-width: 62em; overflow-x: auto}
+div.qualreg {font: 14px/1.4 system-ui, sans-serif; max-width: 70em; overflow-x: auto}
 div.qualreg table {border-collapse: collapse; margin: 0 0 1.4em; font-size: inherit;
   border-top: 2px solid; border-bottom: 2px solid; table-layout: auto}
 div.qualreg caption {caption-side: top; text-align: left; font-weight: 600; padding: .3em 0}
 div.qualreg th, div.qualreg td {padding: .15em .7em; text-align: right; vertical-align: top}
 div.qualreg td {font-variant-numeric: tabular-nums}
-div.qualreg thead th {border-bottom: 1px solid; vertical-align: bottom}
+div.qualreg thead th {border-bottom: 1px solid; vertical-align: bottom; max-width: 6.5em;
+  overflow-wrap: break-word}
 div.qualreg tbody th {text-align: left; font-weight: 400; overflow-wrap: break-word}
 div.qualreg tbody th[colspan] {font-weight: 600; padding-top: .5em}
 div.qualreg td + th {padding-left: 2.5em}

@@ -21,7 +21,7 @@ _SPECIAL = {
     "≥": r"$\geq$",
     "\N{MINUS SIGN}": "$-$",
 }
-_CHARACTERS, _LABEL, _ROWS = 100, 30, 44  # what fits on a page at \footnotesize
+_CHARACTERS, _LABEL, _ROWS = 114, 26, 44  # what fits on a page at \footnotesize
 
 
 def escape(text: str) -> str:
@@ -55,9 +55,13 @@ def _tabular(title: str, columns: str, head: Sequence[str], rows: Sequence[str])
     return "\n".join([*begin, *body, r"\bottomrule", r"\end{tabular}\par}\medskip"])
 
 
+def _heading_width(heading: str) -> int:
+    return min(len(heading), 1 + max(map(len, heading.split() or [""])), 11)
+
+
 def _grid(table: Grid) -> Iterator[str]:
     sizes = [
-        max(min(len(heading), 11), *(len(line.cells[j]) for line in table.lines if line.cells), 1)
+        max(_heading_width(heading), *(len(line.cells[j]) for line in table.lines if line.cells), 1)
         for j, heading in enumerate(table.header)
     ]
     stub = min(max((len(line.label) + 2 * line.depth for line in table.lines), default=0), _LABEL)

@@ -111,7 +111,8 @@ def transformations(curves: Mapping[str, pd.Series], joined: Iterable[str], titl
     """Draw a panel per variable. The points of the variables in `joined` are connected."""
     across = 1 if len(curves) == 1 else 2 if len(curves) == 4 else min(len(curves), 3)
     down, joined = -(-len(curves) // across), set(joined)
-    named = [s.index.get_level_values(-1).nunique() for s in curves.values() if not _is_scale(s)]
+    listed = [s for name, s in curves.items() if not _is_scale(s, name in joined)]
+    named = [s.index.get_level_values(-1).nunique() for s in listed]
     width = np.clip(0.15 * max(named, default=0) + 0.8, 3.4, 7)
     figure = _figure(max(width * across, 6), 3.4 * down + 0.5)
     for number, (name, curve) in enumerate(curves.items(), 1):
@@ -124,14 +125,14 @@ def transformations(curves: Mapping[str, pd.Series], joined: Iterable[str], titl
     return figure
 
 
-def _is_scale(curve: pd.Series) -> bool:
-    """Say whether the categories are numbers, and too many to name one by one."""
+def _is_scale(curve: pd.Series, joined: bool) -> bool:
+    """Say whether the categories are numbers that belong on an axis, not names to list."""
     values = curve.index.get_level_values(-1).dropna()
-    return values.infer_objects().dtype.kind in "iuf" and values.nunique() > 12
+    return values.infer_objects().dtype.kind in "iuf" and (joined or values.nunique() > 60)
 
 
 def _draw_curve(axes: Any, curve: pd.Series, joined: bool) -> None:
-    scale, nested = _is_scale(curve), curve.index.nlevels > 1
+    scale, nested = _is_scale(curve, joined), curve.index.nlevels > 1
     labels = curve.index.get_level_values(-1).dropna().unique()
     parts = curve.groupby(level=0, sort=False) if nested else [("", curve)]
     for i, (name, part) in enumerate(parts):
@@ -144,7 +145,9 @@ def _draw_curve(axes: Any, curve: pd.Series, joined: bool) -> None:
         axes.plot(x, part.to_numpy()[known], label=_text(name, 20), **look)
         for value in part.to_numpy()[~known]:
             axes.axhline(value, color="0.4", linestyle=":", label="missing")
-    if not scale:
+    if scale and len(labels) <= 8:
+        axes.set_xticks(labels.astype(float))
+    elif not scale:
         names = [_text(value, 26) for value in labels]
         upright = sum(map(len, names)) > 30
         axes.set_xticks(range(len(names)), names, fontsize=8, rotation=90 * upright)

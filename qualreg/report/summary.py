@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.iolib.table import SimpleTable
 
+from qualreg.errors import unavailable
 from qualreg.report import html, latex, markdown, text
 from qualreg.report.tables import Block, Facts, Grid, label
 
@@ -18,6 +19,9 @@ class Summary(StatsmodelsSummary):
         self._title = label(title)
         self._blocks = [label(block) if isinstance(block, str) else block for block in blocks]
         self._notes = list(dict.fromkeys(map(label, notes)))
+
+    add_table_2cols = unavailable("add_table_2cols", "join two summaries with +.")
+    add_table_params = unavailable("add_table_params", "join two summaries with +.")
 
     def __add__(self, other: "Summary") -> "Summary":
         return Summary(self._title, self._blocks + other._blocks, self._notes + other._notes)

@@ -147,7 +147,7 @@ class Validation(Displayed):
     _fitted_accuracy: float
 
     @classmethod
-    def of(cls, found: Allocation, method: str, fitted_accuracy: float) -> "Validation":
+    def _of(cls, found: Allocation, method: str, fitted_accuracy: float) -> "Validation":
         """Describe an allocation of fresh rows."""
         if found.unassigned:
             warn(unscored_note(found.unassigned))
@@ -187,4 +187,4 @@ def cross_validate(
         tabulate(held, actual, refit(rest), len(labels)) for rest, held in resampler.folds(folds)
     ]
     method = f"{folds} random folds" + ("" if resampler.owner is None else " of whole clusters")
-    return Validation.of(Allocation.of(np.sum(tables, axis=0), labels), method, fitted.accuracy)
+    return Validation._of(Allocation.of(np.sum(tables, axis=0), labels), method, fitted.accuracy)

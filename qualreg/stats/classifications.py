@@ -19,6 +19,7 @@ from qualreg.design.sample import require_same_levels
 from qualreg.errors import QualregError, check_option, warn
 from qualreg.report.tables import label
 from qualreg.stats import hypotheses
+from qualreg.stats.labels import index_of
 from qualreg.stats.tests import HypothesisTest, Reference
 
 _ADJUSTMENTS = ("holm", "bonferroni", "sidak", "holm-sidak", "hochberg", "fdr_bh", "fdr_by", "none")
@@ -84,7 +85,7 @@ def classifications(
         raise QualregError(
             f"{term_name(term)} is not a classification. Write C(...) round a numeric code."
         )
-    if higher := [o for o in design.terms if set(term) < set(o) and term != (design.formula.nest,)]:
+    if higher := [other for other in design.terms if set(term) < set(other)]:
         raise QualregError(
             f"The effects of {term_name(term)} vary through {term_name(higher[0])}, so its "
             "categories have no one set of effects. Ask for the interaction, or use mca with by=."
@@ -106,13 +107,8 @@ def classifications(
 def stacked(
     tables: Sequence[dict[str, Any]], keys: Sequence[tuple[Any, ...]], names: Sequence[str]
 ) -> pd.DataFrame:
-    """Join columns of several classifications under their keys, keeping the labels as they are."""
-    levels = [pd.Index(level, tupleize_cols=False) for level in zip(*keys, strict=True)]
-    factorised = [pd.factorize(level) for level in levels]
-    index = levels[0].rename(names[0])
-    if len(levels) > 1:
-        codes, uniques = zip(*factorised, strict=True)
-        index = pd.MultiIndex(uniques, codes, names=names, verify_integrity=False)
+    """Join the columns of several classifications under their keys."""
+    index = index_of(keys, names)
     return pd.DataFrame({c: np.concatenate([t[c] for t in tables]) for c in tables[0]}, index)
 
 

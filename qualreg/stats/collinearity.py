@@ -100,8 +100,9 @@ class Collinearity(Displayed):
         precision = inverse @ inverse.T
         vif = np.where(exact, np.inf, np.maximum(np.diag(precision), 1))
         others = np.where(exact, rank, rank - 1)
-        statistic = (vif - 1) * ratio(nobs - others - 1.0, others) if p > 1 else np.full(1, np.nan)
-        pvalue = f_pvalue(statistic, others, nobs - others - 1)
+        left = np.where((nobs > others + 1) & (others > 0), nobs - others - 1, np.nan)
+        statistic = (vif - 1) * left / others
+        pvalue = f_pvalue(statistic, others, left)
         self.columns = pd.DataFrame({"vif": vif, "statistic": statistic, "pvalue": pvalue}, names)
         partial = -precision / np.sqrt(np.outer(vif, vif))
         partial[exact] = partial[:, exact] = np.nan

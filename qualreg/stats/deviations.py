@@ -110,23 +110,23 @@ def _row_counts(design: Design, fit: Fit) -> Array:
 def _groups(design: Design, fit: Fit, centred: Array, counts: Array, sums: Array) -> pd.DataFrame:
     nest, table = design.formula.nest, fit.table
     assert nest is not None
-    part = classifications(design, fit.solution, (nest,), nest.bare)[0]
+    at = table.space.slices[design.cell_blocks((nest,))[0]]
 
     def squares(chunk: Chunk) -> Array:
         view = table.space.read(chunk)
         return view.sums(chunk.weigh(view.times(centred) ** 2))
 
-    mass = part.totals(table.gram[0])
-    deviation = part.totals(sums) / mass
-    means = fit.solution.from_space(table.gram[:, part.blocks[0]]).T / mass[:, None]
+    mass = table.gram[0, at]
+    deviation = sums[at] / mass
+    means = fit.solution.from_space(table.gram[:, at]).T / mass[:, None]
     columns = {
-        "n": part.totals(counts),
+        "n": counts[at],
         "mean": fit.mean + deviation,
         "deviation": deviation,
-        "std_err": fit.estimate.std_err(means - part.shares @ means),
-        "variance": part.totals(table.rows.sum(squares)) / mass - deviation**2,
+        "std_err": fit.estimate.std_err(means - mass @ means / table.mass),
+        "variance": table.rows.sum(squares)[at] / mass - deviation**2,
     }
-    return pd.DataFrame(columns, pd.Index(part.labels, name=nest.bare))
+    return pd.DataFrame(columns, pd.Index(design.levels(nest).tolist(), name=nest.bare))
 
 
 def _test(design: Design, fit: Fit, term: Term, part: Classification) -> dict[str, Any]:

@@ -141,7 +141,7 @@ class Discriminant(Displayed):
         Validation
         """
         if data is not None:
-            return Validation.of(self._second_sample(data), "a second sample", self.accuracy)
+            return Validation._of(self._second_sample(data), "a second sample", self.accuracy)
         resampler = Resampler(
             self._solution.table.rows, "validate", seed, clustered=self._clustered
         )

@@ -13,6 +13,7 @@ from qualreg.core.rows import Array, MemoryRows, Rows, T
 from qualreg.errors import QualregError, UnavailableError, check_between, check_count, warn
 from qualreg.report.summary import Displayed, Summary
 from qualreg.report.tables import amounts, grid
+from qualreg.stats.labels import index_of
 
 _MAX_PERMUTED_ROWS = 20_000_000
 
@@ -166,11 +167,7 @@ def bootstrap(
         notes[-1] += f" {reps - len(used):,} could not be used. Merge the smallest categories."
         warn(notes[-1])
     keys = [(part, name) for part, series in estimates.items() for name in series.index]
-    levels = [
-        pd.Index(level, dtype=object, tupleize_cols=False) for level in zip(*keys, strict=True)
-    ]
-    codes, uniques = zip(*map(pd.factorize, levels), strict=True)
-    index = pd.MultiIndex(uniques, codes)
+    index = index_of(keys, [None, None])
     lower, upper = np.quantile(used, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull")
     table = {
         "estimate": np.concatenate(list(estimates.values())),

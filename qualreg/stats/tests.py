@@ -93,7 +93,7 @@ class HypothesisTest(Displayed):
     def df_denom(self) -> float:
         """The denominator degrees of freedom of an F test."""
         if self._df_denom is None:
-            raise UnavailableError("A chi-square test has no denominator. Use df.")
+            raise UnavailableError("df_denom belongs to an F test, which this is not. Use df.")
         return self._df_denom
 
     def __float__(self) -> float:

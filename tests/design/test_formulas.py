@@ -126,6 +126,7 @@ def test_local_functions_and_vectors(data):
 
 def test_awkward_column_names(data):
     names = {"y": "hourly wage", "a": "C", "x": "I", "b": "région", "z": "class", "w": "µ"}
+    names["k"] = "np"
     formula = "`hourly wage` ~ C(C) + I + I(I**2) + région + np.log(`class`) + µ"
     fit = qr.mca(formula, data.rename(columns=names)).fit()
     plain = qr.mca("y ~ a + x + I(x**2) + b + np.log(z) + w", data).fit()

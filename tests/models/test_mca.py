@@ -205,3 +205,20 @@ def test_codings_equal_regressions_in_those_codings(data):
 def test_what_is_no_mca_is_refused(data, formula, options, message):
     with pytest.raises(qr.QualregError, match=message):
         qr.mca(formula, data, **options)
+
+
+def test_booleans_and_numbers_keep_their_own_labels(data):
+    table = qr.mca("y ~ I(x > 0) + C(u)", data).fit().categories
+    assert [str(label) for _, label in table.index] == ["False", "True", "0", "1"]
+
+
+def test_the_groups_of_by_have_no_contrasts_of_their_own(data):
+    with pytest.raises(qr.QualregError, match="vary through"):
+        qr.mca("y ~ a", data, by="b").fit().contrasts("b")
+
+
+def test_the_errors_of_the_group_deviations(data):
+    fit = qr.mca("y ~ a + x", data, by="b").fit()
+    n = data.groupby("b").size()
+    printed = [float(row[-1]) for row in fit.summary().tables[1].data[1:]]
+    close(printed, np.sqrt(fit.scale * (1 / n - 1 / n.sum())), 0, 5e-5)

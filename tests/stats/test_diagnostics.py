@@ -141,3 +141,9 @@ def test_residual_analysis_and_report(anes, complete):
         "Sign changes",
     ):
         assert part in words(fit.report())
+
+
+def test_more_columns_than_rows():
+    found = qr.collinearity(np.random.default_rng(0).random((4, 6)))
+    assert np.isinf(found.columns["vif"]).all()
+    assert "exactly collinear" in words(found)
