@@ -100,7 +100,12 @@ class Factor(Portable):
         columns = self._columns(frame, fitting=False)
         if self.expression.is_column:
             return self._read(columns[self.expression.code], categorical)
-        if self.fingerprint not in (None, _fingerprint(columns) if self.fingerprint else None):
+        if not columns:
+            raise QualregError(
+                f"{self.name} reads no column of the data, so it cannot be computed for other "
+                "data. Write the column's name in the formula."
+            )
+        if self.fingerprint is not None and self.fingerprint != _fingerprint(columns):
             raise QualregError(
                 f"{self.name} depends on all rows of the data it was fitted to, so on other data "
                 "it would mean something else. Compute it as a column first, or use center(), "

@@ -280,8 +280,8 @@ class Inference(Coefficients, LikelihoodModelResults):
 
 
 EXACT_ROWS = (
-    "Some rows are fitted exactly, as the only row of a category is. They show no variance, so "
-    "the robust standard errors that depend on them are too small. Merge small categories."
+    "Some rows are fitted exactly, as in a category with one row or one outcome. They show no "
+    "variance, so robust standard errors that depend on them are too small. Merge small categories."
 )
 
 

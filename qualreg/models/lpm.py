@@ -57,10 +57,7 @@ class LinearProbabilityResults(CategoricalOLSResults):
     @cached_property
     def n_out_of_range(self) -> int:
         """The number of OLS fits that are not strictly inside the outcome's range."""
-        if self._steps:
-            return self._steps.n_out_of_range
-        p = goldberger.probability(self._fit.fitted, self._outcome)
-        return goldberger.survey(self._fit.table.rows, self._fit.table.space, p)[0]
+        return goldberger.count_outside(self.model._first, self._outcome)
 
     @property
     def n_clipped(self) -> int:

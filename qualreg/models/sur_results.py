@@ -61,9 +61,7 @@ class EquationResults(Coefficients, OwnWrapper):
     @cached_property
     def n_out_of_range(self) -> int:
         """The number of OLS fits that are not strictly inside the outcome's range."""
-        table = self._solution.table
-        p = goldberger.fitted_probability(self._solution, self._equation.outcome)
-        return goldberger.survey(table.rows, table.space, p)[0]
+        return goldberger.count_outside(self._solution, self._equation.outcome)
 
     def _term_tests(self, typ: int) -> pd.DataFrame:
         table = terms.term_tests(self._equation.design, self._solution, self._estimate, typ)

@@ -48,6 +48,12 @@ def survey(rows: Rows, space: Space, p: Array) -> tuple[int, float, float]:
     return int(outside.sum()), low.min(), high.max()
 
 
+def count_outside(solution: Solution, outcome: Outcome) -> int:
+    """Count a solution's fits that are not strictly inside the outcome's range."""
+    table = solution.table
+    return survey(table.rows, table.space, fitted_probability(solution, outcome))[0]
+
+
 @dataclass(frozen=True)
 class Settings:
     """The options of GLS."""
@@ -117,7 +123,6 @@ class Steps:
     solution: Solution
     rows: Rows
     settings: Settings
-    n_out_of_range: int
     n_clipped: int
     iterations: int
     converged: bool
@@ -135,12 +140,11 @@ def _fitted_square(solution: Solution, outcome: Outcome) -> Array:
 
 def gls(first: Solution, design: Design, outcome: Outcome, settings: Settings) -> Steps:
     """Refit with weights from the last fit, `maxiter` times or until the fit stands still."""
-    current, everyone, outside = first, first.table.rows, []
+    current, everyone, iterations, converged = first, first.table.rows, 0, False
     still = TOLERANCE * (outcome.high - outcome.low) * np.sqrt(first.table.mass)
-    for _ in range(settings.maxiter):
+    while iterations < settings.maxiter and not converged:
         space, p = current.table.space, fitted_probability(current, outcome)
         count, low, high = survey(everyone, space, p)
-        outside.append(count)
         if (count and settings.out_of_range == "raise") or (
             count == first.table.nobs and settings.out_of_range == "drop"
         ):
@@ -159,8 +163,7 @@ def gls(first: Solution, design: Design, outcome: Outcome, settings: Settings) -
             first.coordinates[:, s.kept] @ (s.inverse @ s.effects) for s in (previous, current)
         ]
         converged = bool(np.linalg.norm(moves[1] - moves[0]) <= still)
-        if converged:
-            break
+        iterations += 1
     clipped = weighting.count_bounded(rows)
     converged = converged or settings.maxiter == 1
-    return Steps(current, rows, settings, outside[0], clipped, len(outside), converged)
+    return Steps(current, rows, settings, clipped, iterations, converged)

@@ -177,3 +177,10 @@ def test_a_contrast_matrix_loses_the_row_of_an_unused_level(data):
 def test_a_bad_formula_is_explained(data, formula, message):
     with pytest.raises(qr.QualregError, match=message):
         qr.ols(formula, data).fit()
+
+
+def test_a_term_that_bypasses_the_data_refuses_other_data(data):
+    fit = qr.ols("y ~ data['x']", data).fit()
+    close(fit.params.to_numpy(), smf.ols("y ~ x", data).fit().params)
+    with pytest.raises(qr.QualregError, match="reads no column"):
+        fit.predict(data.assign(x=0.0))

@@ -126,3 +126,16 @@ def test_the_command_reads_a_folder_of_parquet_files(frames, tmp_path, capsys):
     assert "left out for a Dask frame" in words(capsys.readouterr().out)
     assert main(["mca", MODELS["mca"], str(tmp_path)]) == 0
     assert capsys.readouterr().out.strip() == str(fit_model("mca", frames[0]).summary()).strip()
+
+
+def test_analyses_of_a_fit(frames):
+    memory, lazy = (qr.lpm("u ~ a + b + x", frame, weights="w").fit("gls") for frame in frames)
+    for ask in (
+        lambda fit: fit.stages(["x", "a + b"]).table,
+        lambda fit: fit.interaction_tests(),
+        lambda fit: fit.contrasts("a"),
+        lambda fit: fit.collinearity().terms,
+        lambda fit: fit.discriminant().table,
+        lambda fit: fit.plot().axes[0].patches[0].get_data().values,
+    ):
+        close(ask(lazy), ask(memory), 1e-9)
