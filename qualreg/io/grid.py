@@ -25,25 +25,21 @@ def _filled(cells: Sequence[Any]) -> list[int]:
 def _find_header(head: Sequence[Record]) -> int:
     """Return the place of the header: after any title, comments or block of notes."""
     filled = [_filled(cells) for _, cells in head]
-    spans = Counter(len(f) for f in filled if len(f) > 1)
+    spans = Counter(len(used) for used in filled if len(used) > 1)
     width = spans.most_common(1)[0][0] if spans else 1
-    left = min((f[0] for f in filled if len(f) == width), default=0)
+    left = min((used[0] for used in filled if len(used) == width), default=0)
     start = 0
     for i, used in enumerate(filled):
-        comment = bool(used) and re.match(r"#+\s*\w", str(head[i][1][used[0]]).strip())
-        if not used:
-            start = i + 1  # what stands above a blank line and is narrower than the table is notes
-        elif len(used) == 1 < width and used[0] <= left:
-            start += start == i
-        elif len(used) >= width or 2 * len(used) > width + 1 or len(used) == 1:
-            if not (comment and len(used) < width):
-                break
-            start += start == i
-        elif comment:
-            start += start == i
-    else:
-        return next((i for i, used in enumerate(filled) if used), -1)
-    return start
+        if not used:  # the short lines above a blank one were notes
+            start = i + 1
+            continue
+        title = len(used) == 1 and used[0] <= left
+        comment = re.match(r"#+\s*\w", str(head[i][1][used[0]]).strip())
+        if len(used) < width and (title or comment):
+            start = i + 1 if start == i else start
+        elif len(used) == 1 or 2 * len(used) > width + 1:
+            return start
+    return next((i for i, used in enumerate(filled) if used), -1)
 
 
 def _names(line: int, cells: Sequence[Any]) -> list[str]:
