@@ -19,7 +19,7 @@ from qualreg.report.tables import Grid, amounts, grid
 from qualreg.stats.hypotheses import UNTESTABLE
 from qualreg.stats.tests import Reference
 
-_FEW_CLUSTERS = 50
+_FEW_CLUSTERS, _FEW_ROWS_PER_COLUMN = 50, 100
 
 
 class Coefficients(Displayed):
@@ -267,7 +267,20 @@ class Inference(Coefficients, LikelihoodModelResults):
                 "The weights are taken as inverse variances. For sampling weights use "
                 "cov_type='HC1'."
             )
+        if self._needs_large_sample and self._rows_per_column < _FEW_ROWS_PER_COLUMN:
+            notes.append(
+                f"The tests are for large samples. With under {_FEW_ROWS_PER_COLUMN} observations "
+                "per column, or small categories, they can reject twice as often as they should."
+            )
         return notes + [EXACT_ROWS] * self._has_exact_rows
+
+    @property
+    def _needs_large_sample(self) -> bool:
+        return self._covariance.kind in ("HC0", "HC1", "HC2")
+
+    @property
+    def _rows_per_column(self) -> float:
+        return self.nobs / len(self._names)
 
     def remove_data(self) -> None:
         """Forget the rows. The result still predicts and summarises."""

@@ -213,6 +213,10 @@ class LinearProbabilityResults(CategoricalOLSResults):
             facts.append(("R-squared, transformed", show(self.rsquared_transformed, fixed(3))))
         return facts
 
+    @property
+    def _needs_large_sample(self) -> bool:
+        return self._steps is not None or super()._needs_large_sample
+
     def _sample_notes(self) -> list[str]:
         return [*self._method_notes(), *super()._sample_notes()]
 
@@ -241,6 +245,11 @@ class LinearProbabilityResults(CategoricalOLSResults):
             "R-squared is on the outcome's own scale. The transformed one is of the weighted "
             "regression about the origin and cannot be compared with it."
         )
+        if steps.settings.variance == "multinomial" and not self._covariance.robust:
+            notes.append(
+                "The multinomial variances are a linear approximation, so these standard "
+                "errors can be too small at any sample size. Prefer cov_type='HC1'."
+            )
         return notes + [self._unconverged_note()] * (not steps.converged)
 
     def _unconverged_note(self) -> str:

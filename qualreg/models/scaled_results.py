@@ -283,8 +283,9 @@ class ScaledResults(Inference):
         notes = [
             "The optimal correlation rises with every free value, even with no relation. Check it "
             "with validate() or permutation_test().",
-            "Conditional standard errors treat the transformations as known and are too small: use "
-            "bootstrap(). term_tests() is approximate. Importance is Pratt's share of R-squared.",
+            "Conditional standard errors treat the transformations as known and can be far too "
+            "small: use bootstrap(). term_tests() is approximate, and rejects too often.",
+            "Importance is Pratt's share of R-squared.",
         ]
         blocks = [Facts(left, right), *self._weight_grids(), self._quantification_grid()]
         return Summary(self._title, blocks, notes + self._cautions + self._sample_notes())

@@ -332,6 +332,10 @@ class OptimalScoringResults(ConditionalResults):
         title = f"The estimated scale of {self.model.endog_names}"
         return plots.intervals(series, title, "Position on the scale", lines=())
 
+    @property
+    def _needs_large_sample(self) -> bool:
+        return self._covariance.robust
+
     def _header(self) -> Facts:
         method = "eigenvector"
         if self._options["method"] == "oqdv":
@@ -380,7 +384,7 @@ class OptimalScoringResults(ConditionalResults):
                 f"Bartlett's test that the group means lie on a line: {line._line()}. {verdict}"
             )
         notes = [
-            "Conditional standard errors treat the scale as known, and their tests reject too "
+            "Conditional standard errors treat the scale as known, so their tests can reject too "
             "often. Use the tests of the terms, and bootstrap() for intervals.",
             f"Cut-offs lie midway between adjacent scores. {self._allocation.note()}",
             *filter(None, [hypotheses.untestable(table.index, table["df"], table["statistic"])]),

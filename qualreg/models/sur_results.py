@@ -322,6 +322,14 @@ class ZellnerLeeResults(Inference):
             series[_METHODS[method]] = frame[shown] if any(shown) else frame
         return plots.intervals(series, "Estimates by method", "Coefficient, with 95% interval")
 
+    @property
+    def _needs_large_sample(self) -> bool:
+        return self._settings.method != "ols" or super()._needs_large_sample
+
+    @property
+    def _rows_per_column(self) -> float:
+        return self.nobs / (self.nobs - self.df_resid)
+
     def _method_notes(self) -> list[str]:
         settings, cells, robust = self._settings, self._fit.cells, self._covariance.robust
         notes = []
@@ -335,6 +343,11 @@ class ZellnerLeeResults(Inference):
             notes.append(f"In the variances, fitted probabilities are bounded to {bounds}.")
         elif not robust and any(e.outcome.labels for e in self._system.equations):
             notes.append("A binary outcome's variance is not constant. Prefer cov_type='HC1'.")
+        if settings.error_cov == "regression":
+            notes.append(
+                "Estimating each row's correlations makes the standard errors too small unless "
+                "there are thousands of rows."
+            )
         if cells is not None:
             notes.append(
                 f"{self.n_singular_cells:,} of {len(cells.keys):,} cells are singular and take the "

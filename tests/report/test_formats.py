@@ -7,7 +7,7 @@ import pytest
 
 import qualreg as qr
 from qualreg.report.tables import amounts
-from tests.support import MODELS, fit_model, quiet, simulated
+from tests.support import MODELS, fit_model, quiet, simulated, words
 
 NASTY = ["<script>alert(1)</script>", "R&D_50% | #1", r"$x^2$ \input{a} ~", "[a](b) *c* `d`"]
 STEM = "Employed full time in a private firm with more than fifty employees, on a contract of "
@@ -97,3 +97,12 @@ def test_the_latex_compiles_and_fits_the_page(tmp_path):
 def test_numbers_keep_their_size():
     assert amounts([1.5, -1e-17, 2e-9, float("nan")]) == ["1.5000", "0.0000", "2.00e-09", "n/a"]
     assert amounts([123456.789, 0.5, 3e12]) == ["123456.79", "0.50", "3.00e+12"]
+
+
+@pytest.mark.parametrize(("rows", "noted"), [(300, True), (1000, False)])
+def test_summaries_state_the_limits_that_simulation_shows(rows, noted):
+    data = simulated(rows)
+    for name, options in (("ols", {"cov_type": "HC1"}), ("lpm", {}), ("sur", {})):
+        assert ("for large samples" in words(fit_model(name, data, options))) == noted
+    assert "for large samples" not in words(fit_model("ols", data))
+    assert "at any sample size" in words(qr.lpm("k ~ x", data).fit("gls", variance="multinomial"))
