@@ -164,7 +164,7 @@ def _worksheet(file: Path, suffix: str, sheet: str | int | None) -> Any:
     with file.open("rb") as stream, pd.ExcelFile(stream, engine=_EXCEL[suffix]) as book:
         names = book.sheet_names
         if sheet is None:
-            used = [name for name in names if book.parse(name, header=None, nrows=50).size]
+            used = [name for name in names if pd.read_excel(book, name, header=None, nrows=50).size]
             sheet = (used or names)[0]
             if len(used) > 1:
                 warn(f"{file.name} has the sheets {listing(used)}. {sheet!r} was read: see sheet=.")
@@ -172,7 +172,7 @@ def _worksheet(file: Path, suffix: str, sheet: str | int | None) -> Any:
             if str(sheet) not in map(str, range(len(names))):
                 raise QualregError(f"it has no sheet {sheet!r}. {suggestion(sheet, names)}")
             sheet = names[int(sheet)]
-        table = book.parse(sheet, header=None, dtype=object, na_filter=False)
+        table = pd.read_excel(book, sheet, header=None, dtype=object, na_filter=False)
     return enumerate(table.to_numpy().tolist(), 1)
 
 
