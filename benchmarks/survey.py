@@ -5,7 +5,6 @@ import pandas as pd
 from scipy import special
 
 LEVELS = {"a": 20, "b": 40, "c": 8, "d": 12, "e": 5, "f": 2}
-COVARIATES = ["x1", "x2"]
 
 
 def make(rows=1_000_000, seed=0, levels=LEVELS, covariates=2):

@@ -108,3 +108,24 @@ def test_several_chunks_and_many_clusters(clusters):
     ours = qr.ols(formula, data, weights="w").fit(**covariance("cluster"))
     theirs = smf.wls(formula, data, weights=data["w"]).fit(**covariance("cluster", data["psu"]))
     close(ours.bse, theirs.bse)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda right, d: qr.lpm(f"u ~ {right}", d).fit(
+            "gls", variance="multinomial", cov_type="HC3"
+        ),
+        lambda right, d: qr.scoring(f"g ~ {right}", d).fit(cov_type="HC2"),
+        lambda right, d: qr.sur(["v ~ z", f"u ~ {right}"], d).fit(
+            error_cov="regression", cov_type="HC3"
+        ),
+        lambda right, d: qr.sur([f"u ~ {right}", "v ~ z"], d).fit(**covariance("cluster")),
+    ],
+)
+def test_every_model_inherits_the_refinement(data, fit):
+    right, year = "a + x + year + I(year**2) + I(year**3)", np.arange(300) % 31
+    raw, centred = data.assign(year=year + 1990), data.assign(year=year - 15)
+    ours, expected = fit(right, raw), fit(right, centred)
+    close(ours.tvalues.filter(like="** 3"), expected.tvalues.filter(like="** 3"))
+    close(ours.predict(raw), expected.predict(centred), 1e-8, 1e-8)
