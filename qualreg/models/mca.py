@@ -35,7 +35,7 @@ class MultipleClassificationResults(CategoricalOLSResults):
 
     @cached_property
     def _tables(self) -> Deviations:
-        return deviations(self._design, self._fit, self._reference)
+        return deviations(self._design, self._fit)
 
     def _finished(self) -> Any:
         result = super()._finished()
@@ -66,7 +66,8 @@ class MultipleClassificationResults(CategoricalOLSResults):
         are its own. `adjusted_mean` adds the grand mean back. With ``by=`` the group is the outer
         level, and its mean takes the place of the grand mean.
         """
-        return self._tables.categories.copy()
+        table = self._tables.categories
+        return table.assign(**self._reference.test(table["adjusted"], table["std_err"]))
 
     @property
     def predictors(self) -> pd.DataFrame:
@@ -116,7 +117,7 @@ class MultipleClassificationResults(CategoricalOLSResults):
         }
         about = "grand" if tables.groups is None else "group"
         title = f"Deviations from the {about} mean"
-        blocks.append(grid(title, self._by_group(tables.categories), columns))
+        blocks.append(grid(title, self._by_group(self.categories), columns))
         columns = {"eta": ("Eta", fixed(3)), "beta": ("Beta", fixed(3)), **F_COLUMNS}
         blocks.append(grid("Predictors", self._by_group(tables.predictors), columns))
         numeric = [

@@ -251,7 +251,7 @@ class ScaledResults(Inference):
             if total > most and scaling.level != "nominal":
                 places = np.linspace(0, total - 1, most).round()
                 values = values.iloc[places.astype(int)]
-                heading += f", {len(values)} of {total:,} values" * (len(values) < total)
+                heading += f", at {len(values)} of its values"
             lines.append(Line(label(heading)))
             for key, cell in zip(values.index, fixed(4)(values), strict=True):
                 *outer, inner = key if scaling.by else (key,)

@@ -15,7 +15,7 @@ from qualreg.design.formula import Term, Unit, term_name
 from qualreg.errors import QualregError, listing
 from qualreg.stats import hypotheses
 from qualreg.stats.classifications import Classification, classifications, stacked
-from qualreg.stats.tests import Reference, ratio
+from qualreg.stats.tests import ratio
 
 
 def dummy_to_mca(coefficients: Any, shares: Any) -> pd.Series:
@@ -149,7 +149,7 @@ def _independent(rows: Array) -> Array:
     return rows if rank == len(rows) else basis[:rank]
 
 
-def deviations(design: Design, fit: Fit, reference: Reference) -> Deviations:
+def deviations(design: Design, fit: Fit) -> Deviations:
     """Compute the tables. With shares P and effects a, the adjusted deviations are a - P'a."""
     table, estimate, nest = fit.table, fit.estimate, design.formula.nest
     centred = fit.solution.outcomes[:, 0].copy()
@@ -177,7 +177,7 @@ def deviations(design: Design, fit: Fit, reference: Reference) -> Deviations:
                     "unadjusted": unadjusted,
                     "adjusted": adjusted,
                     "adjusted_mean": fit.mean + offset + adjusted,
-                    **reference.test(adjusted, estimate.std_err(loadings)),
+                    "std_err": estimate.std_err(loadings),
                 }
             )
             category_keys += [(*part.group, part.name, name) for name in part.labels]

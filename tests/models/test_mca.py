@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import qualreg as qr
 from tests.support import close, covariance, words
@@ -222,3 +223,11 @@ def test_the_errors_of_the_group_deviations(data):
     n = data.groupby("b").size()
     printed = [float(row[-1]) for row in fit.summary().tables[1].data[1:]]
     close(printed, np.sqrt(fit.scale * (1 / n - 1 / n.sum())), 0, 5e-5)
+
+
+def test_the_table_follows_a_later_change_of_use_t(data):
+    fit = qr.mca("y ~ a + x", data).fit(cov_type="HC1")
+    t = fit.categories["statistic"].abs().to_numpy()
+    close(fit.categories["pvalue"], 2 * stats.norm.sf(t), atol=0)
+    fit._results.use_t = True
+    close(fit.categories["pvalue"], 2 * stats.t.sf(t, fit.df_resid), atol=0)
