@@ -243,19 +243,19 @@ def search(
         for _ in range(starts - 1):
             signs = imposing(random.choice([-1, 1], len(directed)))
             planned.append((problem.scrambled(start, random), signs))
+        found.attempt(planned)
     else:
         # Reversing every sign changes nothing, so the first outcome's weight stays positive.
         directed = [m for m in directed if m != problem.y[0]]
         if any(v.outcome and v.pieces and not v.directed for v in problem.variables):
             planned.append((problem.scrambled(start, random), free))
-        exhaustive = len(directed) <= _MAX_SIGNS and 2 ** len(directed) <= max(4 * found.batch, 4)
+        exhaustive = len(directed) <= _MAX_SIGNS and 2 ** len(directed) <= 4 * found.batch
         if exhaustive and directed:
             planned += [(start, imposing(p)) for p in product([1, -1], repeat=len(directed))]
-    found.attempt(planned)
-    while starts == "auto" and not exhaustive and found.best:
-        current = np.where(found.best.weights[directed] < 0, -1, 1)
-        flips = current * (1 - 2 * np.eye(len(directed)))
-        if not found.attempt([(start, imposing(flip)) for flip in flips]):
-            break
+        improved = found.attempt(planned)
+        while improved and not exhaustive and found.best:
+            current = np.where(found.best.weights[directed] < 0, -1, 1)
+            flips = current * (1 - 2 * np.eye(len(directed)))
+            improved = found.attempt([(start, imposing(flip)) for flip in flips])
     assert found.best is not None
     return found.best, found.tried

@@ -42,7 +42,7 @@ class Fit:
     @cached_property
     def fitted(self) -> Array:
         """The fitted values as a combination of Z."""
-        return self.solution.to_space(self.solution.effects[:, 0])
+        return self.solution.fitted
 
     def evaluate(self, combination: Array, purpose: str) -> Array:
         """Return `Z @ combination` for every row."""

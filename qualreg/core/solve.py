@@ -100,6 +100,16 @@ class Solution:
         null[self.kept] *= parts[self.kept] > 1e-11 * parts.max(axis=0)
         return null
 
+    @property
+    def params(self) -> Array:
+        """The first outcome's coefficients on the kept columns."""
+        return self.inverse @ self.effects[:, 0]
+
+    @property
+    def fitted(self) -> Array:
+        """The first outcome's fitted values, as a combination of Z."""
+        return self.to_space(self.effects[:, 0])
+
     def estimable(self, functions: Any) -> Array:
         """Say which rows of `functions`, weights on all columns of X, the data determine."""
         gaps = np.abs(functions @ self.null_space)

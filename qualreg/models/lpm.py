@@ -159,7 +159,7 @@ class LinearProbabilityResults(CategoricalOLSResults):
         steps = goldberger.gls(first, self._design, self._outcome, self._settings)
         table = pd.DataFrame(index=names[first.kept])
         for name, solution in (("ols", first), ("gls", steps.solution)):
-            table[name] = pd.Series(solution.inverse @ solution.effects[:, 0], names[solution.kept])
+            table[name] = pd.Series(solution.params, names[solution.kept])
         for link in ("logit", "probit"):
             table[link] = marginal_effects(first, plain.endog, plain.exog, link)
         return table.drop(self._design.formula.intercept, errors="ignore")
@@ -173,7 +173,7 @@ class LinearProbabilityResults(CategoricalOLSResults):
         if self._has_discriminant:
             cut, solution = self.discriminant().critical_value, self.model._first
         rows, space = self._design.sample.rows, solution.table.space
-        fitted = solution.to_space(solution.effects[:, 0])
+        fitted = solution.fitted
         _, low, high = goldberger.survey(rows, space, fitted)
         edges = np.linspace(min(low, outcome.low) - 1e-9, max(high, outcome.high) + 1e-9, _BINS + 1)
         seen = rows.collect(lambda chunk: np.unique(outcome.values(chunk))[: _PLOTTED_VALUES + 1])
@@ -239,13 +239,13 @@ class LinearProbabilityResults(CategoricalOLSResults):
             "rescale": f"the fits were mapped linearly into [{clip:g}, {1 - clip:g}]",
             "drop": f"{dropped:,.0f} rows with fits outside the range were dropped",
             "raise": "no fit was outside the range, and none was bounded",
-        }[steps.settings.out_of_range]
-        notes.append(f"Weights are inverse {steps.settings.variance} variances, for which {done}.")
+        }[self._settings.out_of_range]
+        notes.append(f"Weights are inverse {self._settings.variance} variances, for which {done}.")
         notes.append(
             "R-squared is on the outcome's own scale. The transformed one is of the weighted "
             "regression about the origin and cannot be compared with it."
         )
-        if steps.settings.variance == "multinomial" and not self._covariance.robust:
+        if self._settings.variance == "multinomial" and not self._covariance.robust:
             notes.append(
                 "The multinomial variances are a linear approximation, so these standard "
                 "errors can be too small at any sample size. Prefer cov_type='HC1'."

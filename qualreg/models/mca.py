@@ -158,7 +158,9 @@ class MultipleClassificationResults(CategoricalOLSResults):
             "means; the standard errors and p-values are theirs. Eta measures a predictor alone, "
             "beta after adjustment."
         ] * (not slim)
-        notes += self._sample_notes() + self._untested(self._tables.predictors)
+        notes += self._sample_notes() + hypotheses.untestable(
+            self._estimate, self._tables.predictors
+        )
         notes += filter(None, [self._confounded_note()])
         if self._covariance.robust and self._tables.categories["n"].min() < _SMALL_CATEGORY:
             notes.append(

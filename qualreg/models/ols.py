@@ -250,12 +250,8 @@ class CategoricalOLSResults(TestedResults):
             del columns["sum_sq"]
         blocks = [self._coefficient_grid("", alpha, names=xname)]
         blocks += [grid("F tests of the terms (type 2)", table, columns)] * bool(len(table))
-        notes = [*reference_notes(self._design), *self._untested(table)]
+        notes = [*reference_notes(self._design), *hypotheses.untestable(self._estimate, table)]
         return Summary("", blocks, notes)
-
-    def _untested(self, table: pd.DataFrame) -> list[str]:
-        note = hypotheses.untestable(table.index, table["df"], table["statistic"])
-        return [note] * bool(note and isinstance(self._estimate.omega, np.ndarray))
 
     def _order_notes(self) -> list[str]:
         note = "Statistics that depend on the order of the rows are left out for a Dask frame."

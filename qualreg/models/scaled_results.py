@@ -78,9 +78,7 @@ class ScaledResults(Inference):
     def importance(self) -> pd.Series:
         """Pratt's measure: weight times zero-order correlation over R-squared. It adds up to 1."""
         solution = self._fit.solution
-        shares = (solution.inverse @ solution.effects[:, 0]) * (
-            solution.effects[:, 0] @ solution.upper
-        )
+        shares = solution.params * (solution.effects[:, 0] @ solution.upper)
         return self._series(ratio(shares, shares.sum()))
 
     @cached_property

@@ -387,7 +387,7 @@ class OptimalScoringResults(ConditionalResults):
             "Conditional standard errors treat the scale as known, so their tests can reject too "
             "often. Use the tests of the terms, and bootstrap() for intervals.",
             f"Cut-offs lie midway between adjacent scores. {self._allocation.note()}",
-            *filter(None, [hypotheses.untestable(table.index, table["df"], table["statistic"])]),
+            *hypotheses.untestable(self._manova.estimate, table),
             *reference_notes(self.model._design),
             *self._warnings(),
             *self._sample_notes(),

@@ -95,8 +95,9 @@ class EquationResults(Coefficients, OwnWrapper):
         blocks, tests = [self._coefficient_grid(title, alpha)], self._term_tests(2)
         if (tests["df"] > 1).any():
             blocks.append(grid(f"F tests of the terms of {name}", tests, F_COLUMNS))
-        untested = hypotheses.untestable(tests.index, tests["df"], tests["statistic"])
-        notes = reference_notes(self._equation.design) + [untested] * bool(untested)
+        notes = reference_notes(self._equation.design) + hypotheses.untestable(
+            self._estimate, tests
+        )
         return Summary("One Equation of a System", blocks, notes)
 
 

@@ -29,7 +29,7 @@ def probability(fitted: Array, outcome: Outcome) -> Array:
 
 def fitted_probability(solution: Solution, outcome: Outcome) -> Array:
     """Return a solution's fit on a 0-1 scale, as a combination of Z."""
-    return probability(solution.to_space(solution.effects[:, 0]), outcome)
+    return probability(solution.fitted, outcome)
 
 
 def is_outside(p: Array) -> Array:
@@ -122,7 +122,6 @@ class Steps:
 
     solution: Solution
     rows: Rows
-    settings: Settings
     n_clipped: int
     iterations: int
     converged: bool
@@ -159,11 +158,9 @@ def gls(first: Solution, design: Design, outcome: Outcome, settings: Settings) -
             current,
             regress_rows(rows.map(weighting.weigh), design, outcome, first.table.space),
         )
-        moves = [
-            first.coordinates[:, s.kept] @ (s.inverse @ s.effects) for s in (previous, current)
-        ]
+        moves = [first.coordinates[:, s.kept] @ s.params for s in (previous, current)]
         converged = bool(np.linalg.norm(moves[1] - moves[0]) <= still)
         iterations += 1
     clipped = weighting.count_bounded(rows)
     converged = converged or settings.maxiter == 1
-    return Steps(current, rows, settings, clipped, iterations, converged)
+    return Steps(current, rows, clipped, iterations, converged)

@@ -5,7 +5,7 @@ the squared length of that component, and its degrees of freedom are the number 
 which is a difference of ranks.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,19 +95,18 @@ def f_row(estimate: Estimate, directions: Directions, wald: float | None = None)
     return {"df": df, "sum_sq": component @ component, "statistic": statistic, "pvalue": pvalue}
 
 
-def untestable(names: Iterable[Any], df: Iterable[float], statistics: Iterable[float]) -> str:
-    """Explain the tests that are NaN although they have degrees of freedom; '' if none is."""
-    rows = zip(names, df, statistics, strict=True)
-    failed = [str(name) for name, count, value in rows if count > 0 and np.isnan(value)]
-    return f"No test of {', '.join(failed)}: {UNTESTABLE}" if failed else ""
+def untestable(estimate: Estimate, table: Any) -> list[str]:
+    """Return a note on the rows of a table of tests that a robust covariance cannot support."""
+    failed = table.index[(table["df"] > 0) & table["statistic"].isna()]
+    if not isinstance(estimate.omega, np.ndarray) or not len(failed):
+        return []
+    return [f"No test of {', '.join(map(str, failed))}: {UNTESTABLE}"]
 
 
 def warn_untestable(estimate: Estimate, table: Any) -> None:
-    """Warn of the rows of a table of tests that a robust covariance cannot support."""
-    if isinstance(estimate.omega, np.ndarray) and (
-        message := untestable(table.index, table["df"], table["statistic"])
-    ):
-        warn(message)
+    """Issue that note as a warning."""
+    for note in untestable(estimate, table):
+        warn(note)
 
 
 def joint_test(estimate: Estimate, directions: Directions, title: str, null: str) -> HypothesisTest:
