@@ -7,13 +7,14 @@ from qualreg import datasets
 from qualreg.errors import QualregError, QualregWarning
 from qualreg.io.files import read_data
 from qualreg.models.collinearity import collinearity
-from qualreg.models.lpm import LinearProbability, lpm
-from qualreg.models.mca import MultipleClassification, mca
-from qualreg.models.ols import CategoricalOLS, ols
-from qualreg.models.scaled import CORALS, MORALS, corals, morals
-from qualreg.models.scoring import OptimalScoring, scoring
-from qualreg.models.sur import ZellnerLee, sur
-from qualreg.stats.deviations import dummy_to_mca
+from qualreg.models.lpm.model import LinearProbability, lpm
+from qualreg.models.mca.estimator import dummy_to_mca
+from qualreg.models.mca.model import MultipleClassification, mca
+from qualreg.models.ols.model import CategoricalOLS, ols
+from qualreg.models.optimal_scaling.model import CORALS, MORALS, corals, morals
+from qualreg.models.scoring.model import OptimalScoring, scoring
+from qualreg.models.sur.model import ZellnerLee, sur
+from qualreg.storage import format1_names
 
 __version__ = "0.1.0"
 
@@ -39,3 +40,5 @@ __all__ = [
     "scoring",
     "sur",
 ]
+
+format1_names.install()

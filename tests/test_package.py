@@ -11,8 +11,6 @@ MAY_IMPORT = {
     "core": set(),
     "report": set(),
     "design": {"core"},
-    "stats": {"core", "design", "report"},
-    "models": {"core", "design", "report", "stats"},
     "io": {"core", "design", "report"},
 }
 

@@ -1,1 +1,1 @@
-"""Cross-products, solving, covariances and projections: arrays in, arrays out. Internal."""
+"""Rows, cross-products and solving: arrays in, arrays out."""

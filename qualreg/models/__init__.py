@@ -1,1 +1,1 @@
-"""The models and their results. Import them from `qualreg` itself."""
+"""The models. Each method has a folder: its estimator, model, results and summary."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
-from qualreg.core.sandwich import Covariance, CovType
+from qualreg.covariance.sandwich import Covariance, CovType
 from qualreg.design.expression import Scope
 from qualreg.design.factors import Factor
 from qualreg.design.formula import Formula, from_arrays, parse

@@ -13,10 +13,10 @@ from qualreg.design.design import Design
 from qualreg.design.formula import Formula, as_frame, column_unit, term_name
 from qualreg.design.sample import draw
 from qualreg.design.scan import Request
+from qualreg.diagnostics.collinearity import Collinearity, diagnose
 from qualreg.errors import QualregError, listing
 from qualreg.models.linear import DesignModel
-from qualreg.models.ols import design_collinearity
-from qualreg.stats.collinearity import Collinearity, diagnose
+from qualreg.models.ols.model import design_collinearity
 
 
 def collinearity(source: Any, *, weights: Any = None, freq_weights: Any = None) -> Collinearity:

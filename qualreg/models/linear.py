@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from qualreg.core.fit import Fit
 from qualreg.core.rows import Array, Chunk
-from qualreg.core.sandwich import Covariance
 from qualreg.core.solve import Solution
+from qualreg.covariance.sandwich import Covariance
 from qualreg.design.design import Design
 from qualreg.design.factors import Factor
 from qualreg.design.formula import Formula
 from qualreg.design.outcomes import Outcome, numeric_outcome
 from qualreg.design.sample import Sample
 from qualreg.errors import QualregError, UnavailableError, listing
+from qualreg.inference.prediction import Predictor
+from qualreg.least_squares import Fit
 from qualreg.models.base import Model, read_formula, shared_pools
-from qualreg.stats.prediction import Predictor
-from qualreg.stats.regress import regress_rows
+from qualreg.models.ols.estimator import regress_rows
 
 
 class LinearModel(Model):

@@ -1,0 +1,1 @@
+"""Collinearity, residuals and cross-products. Numbers in, numbers out."""

@@ -1,0 +1,1 @@
+"""MORALS and CORALS: regression and canonical analysis with optimal scaling."""

@@ -1,0 +1,1 @@
+"""Rubinfeld's scale for a nominal outcome."""

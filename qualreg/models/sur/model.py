@@ -1,0 +1,224 @@
+"""Seemingly unrelated regressions for categorical outcomes (Zellner and Lee, 1965)."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from qualreg.covariance.sandwich import CovType
+from qualreg.design.design import Design
+from qualreg.design.factors import Factor
+from qualreg.design.formula import Formula
+from qualreg.design.outcomes import bounded_outcome, indicator, outcome_levels
+from qualreg.design.sample import Sample
+from qualreg.errors import QualregError, listing, suggestion, unavailable
+from qualreg.models.base import Missing, Model, Typed, read_formula, shared_pools
+from qualreg.models.sur.estimator import Equation, ErrorCov, Method, System, SystemOptions
+from qualreg.models.sur.results import ZellnerLeeResults
+from qualreg.report.tables import label
+
+
+class ZellnerLee(Model):
+    """Several linear equations whose errors are correlated, fitted together.
+
+    Parameters
+    ----------
+    endog : array or DataFrame
+        A column per outcome.
+    exog : array or DataFrame
+        The regressors of every equation, as in `CategoricalOLS`. For different regressors in each
+        equation use `qualreg.sur`.
+    event, scores
+        As in `qualreg.sur`.
+    **options
+        `weights`, `freq_weights`, `missing` and `max_columns`, as in `qualreg.ols`.
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        event: Mapping[str, Any] | None = None,
+        scores: Mapping[str, Mapping[Any, float]] | None = None,
+        **options: Any,
+    ) -> None:
+        for argument, given in (("event", event), ("scores", scores)):
+            if not isinstance(given, Mapping | None):
+                raise QualregError(f"{argument} must be a dict keyed by the name of the equation.")
+        self._event, self._scores = dict(event or {}), dict(scores or {})
+        super().__init__(endog, exog, **options)
+
+    def _read(self, endog: Any, exog: Any) -> tuple[Any, Iterable[Factor], Iterable[Any]]:
+        formulas, table = _read_formulas(endog, exog)
+        for name in (*self._event, *self._scores):
+            if name not in formulas:
+                raise QualregError(
+                    f"event or scores names {name!r}, which is no equation. "
+                    + suggestion(name, formulas)
+                )
+            formulas[name] = formulas[name].with_categorical_outcome()
+        _refuse_simultaneity(formulas)
+        self._formulas = formulas
+        self.formula = (
+            {n: f.text for n, f in formulas.items()} if isinstance(endog, Typed) else None
+        )
+        factors = [factor for f in formulas.values() for factor in (f.outcome, *f.regressors)]
+        return table, factors, [pool for f in formulas.values() for pool in shared_pools(f)]
+
+    def _use(self, sample: Sample) -> None:
+        super()._use(sample)
+        self._equations = [e for name in self._formulas for e in self._read_equations(name)]
+
+    def _read_equations(self, name: str) -> Iterator[Equation]:
+        """Yield one equation; for a nominal outcome, one for each category but the first."""
+        formula, sample = self._formulas[name], self._sample
+        factor, design = formula.outcome, Design(formula, sample)
+        event, scores = self._event.get(name), self._scores.get(name)
+        levels = outcome_levels(factor, sample) if sample.codings[factor.key].categorical else []
+        if len(levels) > 2 and event is None and scores is None:
+            for level in levels[1:]:
+                full = f"{name}[{label(level)}]"
+                yield Equation(full, name, design, indicator(factor, levels, level))
+        else:
+            yield Equation(name, name, design, bounded_outcome(factor, sample, event, scores))
+
+    @cached_property
+    def _system(self) -> System:
+        return System(self._equations)
+
+    @property
+    def endog_names(self) -> list[str]:
+        """The names of the equations."""
+        return [equation.name for equation in self._equations]
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the coefficients, as ``equation:column``."""
+        pairs = zip(self._equations, self._system.solutions, strict=True)
+        return [f"{e.name}:{e.design.names[j]}" for e, solution in pairs for j in solution.kept]
+
+    endog = unavailable("endog", "a system has one outcome per equation.")
+    exog = unavailable("exog", "a system has one design per equation.")
+    predict = unavailable("predict", "use predict(data) of the results.")
+
+    def fit(
+        self,
+        method: Method = "zellner-lee",
+        error_cov: ErrorCov = "pooled",
+        clip: float = 0.025,
+        maxiter: int = 1,
+        *,
+        cov_type: CovType | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+    ) -> ZellnerLeeResults:
+        """Fit the system.
+
+        Parameters
+        ----------
+        method : {"zellner-lee", "zellner", "gls", "ols"}
+            Zellner-Lee allows for both the correlation across equations and each row's binomial
+            variance. Zellner's assumes one covariance for all rows, and suits any outcome. The
+            last two fit each equation alone, as `qualreg.lpm` does.
+        error_cov : {"pooled", "cell", "regression"}
+            For Zellner-Lee: one correlation matrix for all rows; the outcomes' covariance within
+            each cell of identical regressors, for grouped data; or correlations that vary with the
+            regressors.
+        clip : float
+            Fitted probabilities are bounded to [clip, 1 - clip] in the variances.
+        maxiter : int
+            The most times that the covariance is estimated.
+        cov_type, cov_kwds, use_t
+            As in `CategoricalOLS.fit`. The default is "HC1" for "ols" and otherwise "nonrobust".
+
+        Returns
+        -------
+        ZellnerLeeResults
+        """
+        settings = SystemOptions(method, error_cov, clip, maxiter)
+        model, covariance = self._under(
+            cov_type or ("HC1" if method == "ols" else "nonrobust"), cov_kwds
+        )
+        return ZellnerLeeResults(model, settings, covariance, use_t)
+
+
+def _read_formulas(endog: Any, exog: Any) -> tuple[dict[str, Formula], Any]:
+    if not isinstance(endog, Typed):
+        formula, table = read_formula(endog, exog)
+        return {unit.name: replace(formula, outcomes=(unit,)) for unit in formula.outcomes}, table
+    given = [endog.text] if isinstance(endog.text, str) else endog.text
+    if not isinstance(given, Mapping | Sequence) or not len(given):
+        raise QualregError("sur takes a list of formulas, or a dict of them by equation name.")
+    texts = given.values() if isinstance(given, Mapping) else given
+    formulas = [read_formula(replace(endog, text=text), None)[0] for text in texts]
+    names = (
+        list(map(str, given)) if isinstance(given, Mapping) else [f.outcome.bare for f in formulas]
+    )
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise QualregError(
+            f"The system is singular: {listing(twice)} is the outcome of two equations. Drop one."
+        )
+    return dict(zip(names, formulas, strict=True)), endog.scope.table
+
+
+def _refuse_simultaneity(formulas: Mapping[str, Formula]) -> None:
+    for name, formula in formulas.items():
+        inputs = set(formula.outcome.inputs)
+        for other, equation in formulas.items():
+            used = {column for factor in equation.regressors for column in factor.inputs}
+            if inputs and inputs <= used:
+                raise QualregError(
+                    f"{formula.outcome.bare} is the outcome of {name!r} and a regressor in "
+                    f"{other!r}. With correlated errors that biases the estimates. Leave it out of "
+                    "the regressors, or use a method with instruments."
+                )
+
+
+def sur(
+    formula: Mapping[str, str] | Sequence[str],
+    data: Any,
+    event: Mapping[str, Any] | None = None,
+    scores: Mapping[str, Mapping[Any, float]] | None = None,
+    *,
+    weights: Any = None,
+    freq_weights: Any = None,
+    missing: Missing = "drop",
+    max_columns: int = 5000,
+) -> ZellnerLee:
+    """Make a system of equations from formulas.
+
+    Parameters
+    ----------
+    formula : dict or list of str
+        A formula per equation. In a list each is named by its outcome. An outcome with G > 2
+        labels and no `scores` is nominal: it becomes G - 1 equations, without its first label.
+    data : table
+        As in `qualreg.ols`. A row that is incomplete for one equation is dropped from all.
+    event, scores : dict, optional
+        By equation, each as in `qualreg.lpm`.
+    weights, freq_weights, missing, max_columns
+        As in `qualreg.ols`.
+
+    Returns
+    -------
+    ZellnerLee
+
+    Examples
+    --------
+    >>> import qualreg as qr
+    >>> equations = {"dole": "vote ~ selfLR", "news": "I(TVnews > 3) ~ age"}
+    >>> fit = qr.sur(equations, qr.datasets.load("anes96")).fit()
+    >>> list(fit.params.index)
+    ['dole:Intercept', 'dole:selfLR', 'news:Intercept', 'news:age']
+    """
+    return ZellnerLee.from_formula(
+        formula,
+        data,
+        event=event,
+        scores=scores,
+        weights=weights,
+        freq_weights=freq_weights,
+        missing=missing,
+        max_columns=max_columns,
+    )

@@ -1,0 +1,1 @@
+"""What a fit hands to the user, and the statsmodels contract."""

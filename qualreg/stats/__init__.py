@@ -1,1 +1,0 @@
-"""Tests, diagnostics and resampling on top of a fit. Internal."""
