@@ -8,7 +8,7 @@ from qualreg.errors import QualregError, QualregWarning
 from qualreg.io.files import read_data
 from qualreg.models.collinearity import collinearity
 from qualreg.models.lpm.model import LinearProbability, lpm
-from qualreg.models.mca.estimator import dummy_to_mca
+from qualreg.models.mca.from_dummies import dummy_to_mca
 from qualreg.models.mca.model import MultipleClassification, mca
 from qualreg.models.ols.model import CategoricalOLS, ols
 from qualreg.models.optimal_scaling.model import CORALS, MORALS, corals, morals

@@ -36,11 +36,13 @@ def unavailable(name: str, reason: str) -> Any:
 
 def caller() -> tuple[FrameType, int]:
     """Return the nearest stack frame outside qualreg, and how many frames up it is."""
-    frame, depth = inspect.currentframe(), 0
+    frame = inspect.currentframe()
+    depth = 0
     assert frame is not None
-    inside = ("qualreg.", "functools.", "statsmodels.base.wrapper.")
+    inside = ("qualreg.", "functools.")
     while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(inside):
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth += 1
     return frame, depth
 
 

@@ -1,71 +1,160 @@
-"""One least-squares fit: its sums of squares, its covariance and its residuals."""
+"""One least-squares fit under one covariance: its sums of squares and its estimate.
 
-from functools import cached_property
+With n observations, weights w, residuals e and a design of rank k,
+
+    SSR = sum of w e^2          s^2 = SSR / (n - k)          R^2 = 1 - SSR / TSS
+
+where TSS is the sum of squares about the weighted mean, or about zero if there is no constant.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from qualreg.core.arrays import Array, multiply, ratio
+from qualreg.core.caching import row_statistic
+from qualreg.core.chunk import Chunk
 from qualreg.core.estimate import Estimate
-from qualreg.core.rows import Array, Chunk, times
 from qualreg.core.solve import Solution
-from qualreg.covariance.sandwich import Covariance, residual_meat
+from qualreg.core.space import IndicatorRows
+from qualreg.covariance.base import Covariance
+from qualreg.covariance.classical import Classical
+from qualreg.covariance.equations import EstimatingEquations, Inflation, ResidualReader
 
 
-class Fit:
-    """A solution with one outcome, under one covariance.
+class LeastSquaresEquations(EstimatingEquations):
+    """The normal equations Q'We = 0, once for each outcome of a solution.
 
-    `absorbed` is 1 when the variables were centred beforehand, in place of a constant column.
+    `absorbed` is 1 if the variables were centred beforehand, in place of a constant column.
     """
 
-    def __init__(self, solution: Solution, covariance: Covariance, absorbed: int = 0) -> None:
-        self.solution, self.covariance, self.table = solution, covariance, solution.table
+    def __init__(self, solution: Solution, absorbed: int = 0) -> None:
+        n_outcomes = solution.effects.shape[1]
+        self.solution = solution
+        self.absorbed = absorbed
+        self.table = solution.table
+        self.factorisations = [solution] * n_outcomes
+        self.df_resid = [self.table.nobs - solution.rank - absorbed] * n_outcomes
+        self.effects = solution.effects.T.ravel()
+        self.inverse = solution.inverse
+
+    def model_covariance(self) -> float:
+        """Return s^2. For several outcomes it is NaN: a MANOVA has its own classical tests."""
+        if len(self.df_resid) > 1 or self.df_resid[0] <= 0:
+            return np.nan
+        return max(float(self.solution.residual_products[0, 0]), 0.0) / self.df_resid[0]
+
+    def weighted_residuals(self, inflation: Inflation | None = None) -> ResidualReader:
+        """Return the function that gives w e. A row's hat value is w q'q."""
+        solution = self.solution
+        residuals = solution.residuals.T
+        if inflation is None:
+            return lambda z: [multiply(z.dot(e), z.chunk.weights) for e in residuals]
+
+        squared_length = solution.quadratic_form(np.eye(solution.rank), self.table.space)
+        of_constant = self.absorbed / self.table.weight_total
+
+        def inflated(z: IndicatorRows) -> list[Array]:
+            weights = z.chunk.weights
+            hat_values = multiply(squared_length(z) + of_constant, weights)
+            factor = multiply(inflation(hat_values), weights)
+            return [z.dot(e) * factor for e in residuals]
+
+        return inflated
+
+    def estimate(self, covariance: Covariance) -> Estimate:
+        """Return the estimate. Without residual degrees of freedom every covariance is NaN."""
+        if self.df_resid[0] <= 0:
+            covariance = Classical()
+        return covariance.estimate(self)
+
+
+class ResidualMoments(NamedTuple):
+    """Sums over the observations: of log w, and of the powers of sqrt(w) e."""
+
+    log_weights: float
+    first: float
+    second: float
+    third: float
+    fourth: float
+
+
+class LeastSquaresFit:
+    """A solution with one outcome, under one covariance.
+
+    `absorbed` is 1 if the variables were centred beforehand, in place of a constant column.
+    """
+
+    def __init__(
+        self, solution: Solution, covariance: Covariance | None = None, absorbed: int = 0
+    ) -> None:
+        self.solution = solution
+        self.table = solution.table
+        self.covariance = covariance or Classical()
+        self.absorbed = absorbed
+
         self.nobs = float(self.table.nobs)
-        self.k_constant = int(solution.constant is not None or absorbed)
+        self.k_constant = 1 if solution.constant is not None or absorbed else 0
         self.df_resid = self.nobs - solution.rank - absorbed
         self.df_model = self.nobs - self.df_resid - self.k_constant
-        self.ssr = max(float(solution.errors[0, 0]), 0.0)
+
+        self.ssr = max(float(solution.residual_products[0, 0]), 0.0)
         self.scale = self.ssr / self.df_resid if self.df_resid > 0 else np.nan
         self.mean = float(self.table.means(solution.outcomes)[0])
         self.centered_tss = float(self.table.centred(solution.outcomes)[0, 0])
-        self.uncentered_tss = self.centered_tss + self.table.mass * self.mean**2
+        self.uncentered_tss = self.centered_tss + self.table.weight_total * self.mean**2
         self.tss = self.centered_tss if self.k_constant else self.uncentered_tss
 
-    @cached_property
+    def with_covariance(self, covariance: Covariance) -> "LeastSquaresFit":
+        """Return the same solution under another covariance."""
+        return LeastSquaresFit(self.solution, covariance, self.absorbed)
+
+    @row_statistic
     def estimate(self) -> Estimate:
         """The effects and their covariance. A robust covariance reads the rows."""
-        solution, clusters = self.solution, 0
-        omega: Array | float = self.scale
-        if self.covariance.robust and self.df_resid > 0:
-            meat = residual_meat(solution, self.covariance, self.df_resid)
-            omega, clusters = meat.matrix, meat.clusters
-        return Estimate(solution.effects[:, 0], omega, solution.inverse, self.df_resid, clusters)
+        return LeastSquaresEquations(self.solution, self.absorbed).estimate(self.covariance)
 
-    @cached_property
+    @property
     def fitted(self) -> Array:
-        """The fitted values as a combination of Z."""
+        """The fitted values, as a combination of Z."""
         return self.solution.fitted
 
-    def evaluate(self, combination: Array, purpose: str) -> Array:
-        """Return `Z @ combination` for every row."""
-        space = self.table.space
-        return self.table.rows.gather(lambda c: space.read(c).times(combination), purpose)
+    @property
+    def residuals(self) -> Array:
+        """The residuals, as a combination of Z."""
+        return self.solution.residuals[:, 0]
 
-    @cached_property
-    def moments(self) -> Array:
-        """The sum of the log weights, then of the first four powers of the weighted residuals."""
-        space, residual = self.table.space, self.solution.residuals[:, 0]
+    @property
+    def rsquared(self) -> float:
+        """1 - SSR / TSS."""
+        return 1 - self.ssr / self.tss
+
+    def adjusted(self, rsquared: float) -> float:
+        """Return an R-squared adjusted for the degrees of freedom."""
+        factor = ratio(self.nobs - self.k_constant, self.df_resid or np.nan)
+        return float(1 - factor * (1 - rsquared))
+
+    @row_statistic
+    def moments(self) -> ResidualMoments:
+        """The sums that the likelihood and the tests of normality need."""
+        space = self.table.space
+        residuals = self.residuals
 
         def sums(chunk: Chunk) -> Array:
-            weights = chunk.weights
-            e = space.read(chunk).times(residual)
-            e = np.asarray(times(e, None if weights is None else np.sqrt(weights)))
+            e = space.read(chunk).dot(residuals)
+            log_weights = 0.0
+            if chunk.weights is not None:
+                e = e * np.sqrt(chunk.weights)
+                log_weights = chunk.total(np.log(chunk.weights))
             squared = e * e
-            logs = 0.0 if weights is None else chunk.count(np.log(weights))
-            return np.array([logs, *map(chunk.count, (e, squared, squared * e, squared * squared))])
+            powers = [e, squared, squared * e, squared * squared]
+            return np.array([log_weights, *map(chunk.total, powers)])
 
-        return self.table.rows.sum(sums)
+        return ResidualMoments(*self.table.rows.sum(sums))
 
     def loglike(self, ssr: float) -> float:
-        """Return the normal log likelihood at a residual sum of squares, the variance profiled."""
+        """Return the normal log likelihood at a residual sum of squares, with sigma^2 = ssr / n."""
         if ssr == 0:
             return np.inf
-        return float(self.moments[0] - self.nobs * (np.log(2 * np.pi * ssr / self.nobs) + 1)) / 2
+        n = self.nobs
+        return float(self.moments.log_weights - n * (np.log(2 * np.pi * ssr / n) + 1)) / 2

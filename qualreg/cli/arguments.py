@@ -4,6 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 import qualreg
+from qualreg.covariance import COVARIANCES
 
 _EXAMPLES = {
     "ols": (
@@ -110,7 +111,7 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     add("--freq-weights", metavar="COL", help="how often each row is repeated")
     add("--missing", choices=["drop", "raise"], help="default: drop, and count, incomplete rows")
     add("--max-columns", type=int, metavar="N", help="default: 5000")
-    add("--cov-type", metavar="T", help="nonrobust, HC0, HC1, HC2, HC3 or cluster")
+    add("--cov-type", metavar="T", help=", ".join(kind.name for kind in COVARIANCES))
     add("--groups", metavar="COL", help="cluster on this column")
     add = parser.add_argument_group("reading the file").add_argument
     add("--sheet", help="an Excel sheet's name, or its number from 0")

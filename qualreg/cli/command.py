@@ -28,7 +28,8 @@ def _pick(given: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
 
 
 def _load(given: Mapping[str, Any]) -> Any:
-    source, options = given["data"], _pick(given, _READER)
+    source = given["data"]
+    options = _pick(given, _READER)
     path = Path(source)
     named = not path.exists() and source.isidentifier()
     if options and (named or path.is_dir()):
@@ -44,7 +45,8 @@ def _load(given: Mapping[str, Any]) -> Any:
 
 
 def _fit(given: Mapping[str, Any]) -> Any:
-    model, fit = _pick(given, _MODEL), _pick(given, _FIT)
+    model = _pick(given, _MODEL)
+    fit = _pick(given, _FIT)
     if "score" in given:
         model["scores"] = dict(given["score"])
     if given["model"] == "sur":
@@ -71,7 +73,9 @@ def _render(result: Any, given: Mapping[str, Any]) -> str:
 
 def _picture(result: Any, path: Path) -> bytes:
     require("matplotlib", "--plot").use("agg")
-    figure, stream, kind = result.plot(), io.BytesIO(), path.suffix[1:].lower()
+    figure = result.plot()
+    stream = io.BytesIO()
+    kind = path.suffix[1:].lower()
     if kind not in figure.canvas.get_supported_filetypes():
         raise qr.QualregError(f"--plot {path.name}: use the extension .png, .pdf or .svg.")
     figure.savefig(stream, format=kind, dpi=150)

@@ -1,33 +1,58 @@
-"""Coefficients with their covariance, and Wald statistics that do not depend on units."""
+"""Coefficients with their covariance, and Wald statistics that do not depend on units.
+
+With X = QR, an estimate b is held as its *effects* c = Rb, so that Xb = Qc. Anything linear in b
+is L @ c for some rows of *loadings* L; for b itself they are R^-1. With V the covariance of c,
+
+    the covariance of L @ c is   L V L'
+    Wald's chi-square for D'c = d is   (D'c - d)' (D'VD)^-1 (D'c - d)
+
+where D has orthonormal columns, the *directions* of the hypothesis. How b was estimated does not
+matter here: least squares, GLS and maximum likelihood all end in an `Estimate`.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from qualreg.core.rows import Array
+from qualreg.core.arrays import Array
+from qualreg.core.degrees_of_freedom import DegreesOfFreedom
 from qualreg.core.triangles import complement, ordered_cholesky, solve_upper
+
+_NO_VARIANCE = 1e-11  # a direction with less than this share of its variance left is dependent
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Effects in orthonormal coordinates, with their covariance.
+    """Effects with their covariance.
 
-    The coefficients are `inverse @ effects`. The covariance of the effects is `omega`, a matrix,
-    or a number that multiplies the identity. With clusters, `clusters` is their number.
+    Attributes
+    ----------
+    effects
+        c, of length r.
+    effect_covariance
+        V: an r x r matrix, or for classical least squares the number s^2, which stands for s^2 I.
+    inverse
+        R^-1, which takes effects to coefficients.
+    df
+        The degrees of freedom of tests.
+    max_rank
+        The most restrictions that V can test at once. The sums of G clusters give G - 1.
+    n_clusters
+        The number of clusters, or 0 if there are none.
     """
 
     effects: Array
-    omega: Array | float
+    effect_covariance: Array | float
     inverse: Array
-    df_resid: float
-    clusters: int = 0
+    df: DegreesOfFreedom
+    max_rank: float = np.inf
+    n_clusters: int = 0
 
     @property
-    def df_denom(self) -> float:
-        """The denominator degrees of freedom of a test."""
-        return self.clusters - 1 if self.clusters else self.df_resid
+    def is_spherical(self) -> bool:
+        """Whether the effects are uncorrelated and of equal variance, so that V is one number."""
+        return not isinstance(self.effect_covariance, np.ndarray)
 
     @cached_property
     def params(self) -> Array:
@@ -40,57 +65,74 @@ class Estimate:
         return self.std_err(self.inverse)
 
     @cached_property
-    def covariance(self) -> Array:
+    def cov_params(self) -> Array:
         """Their covariance."""
-        return self.spread(self.inverse)
+        return self.covariance_of(self.inverse)
 
-    def spread(self, loadings: Array) -> Array:
+    def covariance_of(self, loadings: Array) -> Array:
         """Return the covariance of `loadings @ effects`."""
-        if isinstance(self.omega, np.ndarray):
-            return loadings @ self.omega @ loadings.T
-        return self.omega * (loadings @ loadings.T)
+        if self.is_spherical:
+            return self.effect_covariance * (loadings @ loadings.T)
+        return loadings @ self.effect_covariance @ loadings.T
 
     def std_err(self, loadings: Array) -> Array:
-        """Return the standard errors of `loadings @ effects`."""
-        if isinstance(self.omega, np.ndarray):
-            return np.sqrt(np.maximum(np.einsum("ij,ij->i", loadings @ self.omega, loadings), 0))
-        return np.sqrt(self.omega * np.einsum("ij,ij->i", loadings, loadings))
+        """Return the standard errors of `loadings @ effects`, without the whole covariance."""
+        if self.is_spherical:
+            return np.sqrt(self.effect_covariance * np.einsum("ij,ij->i", loadings, loadings))
+        variances = np.einsum("ij,ij->i", loadings @ self.effect_covariance, loadings)
+        return np.sqrt(np.maximum(variances, 0))
 
-    def wald(self, directions: Array, null: Any = 0.0) -> float:
-        """Return Wald's chi-square for `directions.T @ effects == null`; NaN if it is singular.
-
-        The columns of `directions` are orthonormal.
-        """
+    def wald(self, directions: Array, null: Array | float = 0.0) -> float:
+        """Return Wald's chi-square for `directions.T @ effects == null`; NaN if it is singular."""
         gap = directions.T @ self.effects - null
-        if not isinstance(self.omega, np.ndarray):
-            return float(gap @ gap / self.omega) if self.omega > 0 else np.nan
-        if 0 < self.clusters <= len(gap):
+        if self.is_spherical:
+            return self._spherical_wald(gap)
+        if len(gap) > self.max_rank:
             return np.nan
-        floors = 1e-11 * (np.diag(self.omega) @ directions**2)
-        upper, kept = ordered_cholesky(self.spread(directions.T), np.maximum(floors, 0))
-        if len(kept) < len(gap):
-            return np.nan
-        standardised = solve_upper(upper, gap, transposed=True)
-        return float(standardised @ standardised)
+        usual_variances = np.diag(self.effect_covariance) @ directions**2
+        return wald_statistic(gap, self.covariance_of(directions.T), usual_variances)
+
+    def _spherical_wald(self, gap: Array) -> float:
+        variance = float(self.effect_covariance)
+        return float(gap @ gap / variance) if variance > 0 else np.nan
 
     @cached_property
-    def root(self) -> Array | None:
-        """The Cholesky factor of a matrix `omega`; None if some effect has no variance."""
-        omega = np.asarray(self.omega)
-        if 0 < self.clusters <= len(omega):
+    def cholesky(self) -> Array | None:
+        """The Cholesky factor of a matrix V; None if some effect has no variance."""
+        covariance = np.asarray(self.effect_covariance)
+        if len(covariance) > self.max_rank:
             return None
-        floors = np.maximum(1e-10 * np.diag(omega), 1e-24 * np.diag(omega).max())
-        upper, kept = ordered_cholesky(omega, floors)
-        return upper if len(kept) == len(omega) else None
+        variances = np.diag(covariance)
+        floors = np.maximum(1e-10 * variances, 1e-24 * variances.max())
+        upper, kept = ordered_cholesky(covariance, floors)
+        return upper if len(kept) == len(covariance) else None
 
     def wald_outside(self, basis: Array) -> float:
-        """Return `wald` for all directions orthogonal to a few, without listing them if it can."""
+        """Return `wald` for all the directions that are orthogonal to a few, `basis`.
+
+        A term with thousands of categories has thousands of directions, which are slow to list.
+        Its chi-square is also the residual sum of squares of the GLS regression of c on `basis`.
+        """
         rest = self.effects - basis @ (basis.T @ self.effects)
-        if not isinstance(self.omega, np.ndarray):
-            return float(rest @ rest / self.omega) if self.omega > 0 else np.nan
-        if 0 < self.clusters <= len(basis) - basis.shape[1]:
+        if self.is_spherical:
+            return self._spherical_wald(rest)
+        if basis.shape[0] - basis.shape[1] > self.max_rank:
             return np.nan
-        if self.root is None:
+        if self.cholesky is None:
             return self.wald(complement(basis))
-        whitened = solve_upper(self.root, np.column_stack([basis, rest]), transposed=True)
-        return float(np.linalg.qr(whitened)[1][-1, -1] ** 2)
+        whitened = solve_upper(self.cholesky, np.column_stack([basis, rest]), transposed=True)
+        _, upper = np.linalg.qr(whitened)
+        return float(upper[-1, -1] ** 2)
+
+
+def wald_statistic(gap: Array, covariance: Array, usual_variances: Array) -> float:
+    """Return gap' covariance^-1 gap; NaN if the covariance is singular.
+
+    It is singular if some element's variance, given the earlier ones, is negligible beside its
+    entry in `usual_variances`.
+    """
+    upper, kept = ordered_cholesky(covariance, np.maximum(_NO_VARIANCE * usual_variances, 0))
+    if len(kept) < len(gap):
+        return np.nan
+    standardised = solve_upper(upper, gap, transposed=True)
+    return float(standardised @ standardised)

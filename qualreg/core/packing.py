@@ -1,7 +1,14 @@
 """Several classifications packed into one code.
 
-Counting a packed code once and summing the margins of the small table is cheaper than counting
-each classification, or each pair of them, on its own.
+Counting is the slow step, so it should be done seldom. Say that sex has 2 categories and region 3.
+Give each row the one code 3 * sex + region, and count the six codes in one pass. The counts of
+each classification are then margins of that small table:
+
+    code   0 1 2 3 4 5          counts of sex    = [c0 + c1 + c2, c3 + c4 + c5]
+    sex    0 0 0 1 1 1          counts of region = [c0 + c3, c1 + c4, c2 + c5]
+    region 0 1 2 0 1 2
+
+`Pack.margins` is the 0/1 matrix that takes these sums.
 """
 
 import math
@@ -13,29 +20,49 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qualreg.core.rows import Array, Chunk
+from qualreg.core.arrays import Array
+from qualreg.core.chunk import Chunk
+
+_LARGEST_DENSE_MARGINS = 65_536  # entries
 
 
 class Block(NamedTuple):
-    """The indicators of all combinations of `cells`, each times the product of `values`.
+    """Adjacent columns of Z: an indicator for each cell, times the product of some numbers.
 
-    `Block()` is the constant. The last of `cells` varies fastest.
+    `cells` names classifications, of which the last varies fastest, and `values` names numeric
+    variables. So `Block(("sex",), ("age",))` is age among men and age among women, and `Block()`
+    is the constant.
     """
 
     cells: tuple[str, ...] = ()
     values: tuple[str, ...] = ()
 
+    def width(self, sizes: Mapping[str, int]) -> int:
+        """Return the number of columns, given each classification's number of categories."""
+        return math.prod(sizes[key] for key in self.cells)
 
-def product(chunk: Chunk, keys: Sequence[str]) -> Array | None:
+
+def product_of_values(chunk: Chunk, keys: Sequence[str]) -> Array | None:
     """Multiply numeric columns; None if there are none."""
-    return reduce(np.multiply, (chunk.values[key] for key in keys)) if keys else None
+    if not keys:
+        return None
+    return reduce(np.multiply, (chunk.values[key] for key in keys))
 
 
 @dataclass(frozen=True)
 class Pack:
     """Adjacent blocks whose indicators are all margins of one combined code.
 
-    `margins` has a row for each value of the code and a column for each of `columns`.
+    Attributes
+    ----------
+    cells
+        The classifications in the code, each with its number of categories.
+    values
+        The numeric variables that multiply every indicator.
+    columns
+        Where the blocks are in Z.
+    margins
+        A row for each value of the code and a column for each of `columns`.
     """
 
     cells: Mapping[str, int]
@@ -57,51 +84,64 @@ class Pack:
         return code
 
 
-def _cells(blocks: Iterable[Block], sizes: Mapping[str, int]) -> dict[str, int]:
+def _classifications(blocks: Iterable[Block], sizes: Mapping[str, int]) -> dict[str, int]:
     return {key: sizes[key] for block in blocks for key in block.cells}
 
 
-def _fits(blocks: Sequence[Block], sizes: Mapping[str, int], limit: int) -> bool:
-    """Say whether the blocks can share a code: a small one, or one that a block needs anyway."""
-    needed = max(math.prod(sizes[key] for key in block.cells) for block in blocks)
-    alike = len({block.values for block in blocks}) == 1
-    return alike and math.prod(_cells(blocks, sizes).values()) <= max(limit, needed)
+def _can_share_code(blocks: Sequence[Block], sizes: Mapping[str, int], limit: int) -> bool:
+    """Say whether the blocks fit in one code: a small one, or one that a block needs anyway."""
+    if len({block.values for block in blocks}) > 1:
+        return False
+    needed_anyway = max(block.width(sizes) for block in blocks)
+    return math.prod(_classifications(blocks, sizes).values()) <= max(limit, needed_anyway)
 
 
-def group(
-    bundles: Iterable[list[Block]], sizes: Mapping[str, int], limit: int, *, reorder: bool
+def merge_groups(
+    groups: Iterable[list[Block]], sizes: Mapping[str, int], limit: int, *, reorder: bool
 ) -> list[list[Block]]:
-    """Merge bundles of blocks while a code has at most `limit` values."""
-    groups: list[list[Block]] = []
-    for bundle in bundles:
-        candidates = groups if reorder else groups[-1:]
-        home = next((g for g in candidates if _fits(g + bundle, sizes, limit)), None)
-        if home is None:
-            groups.append(list(bundle))
+    """Merge groups of blocks while a code has at most `limit` values.
+
+    Without `reorder`, only neighbours are merged, so that the order of the blocks stays.
+    """
+    merged: list[list[Block]] = []
+    for group in groups:
+        for earlier in merged if reorder else merged[-1:]:
+            if _can_share_code(earlier + group, sizes, limit):
+                earlier.extend(group)
+                break
         else:
-            home.extend(bundle)
-    return groups
+            merged.append(list(group))
+    return merged
 
 
 def make_pack(
     blocks: Sequence[Block], sizes: Mapping[str, int], slices: Mapping[Block, slice]
 ) -> Pack:
-    """Build the pack of some adjacent blocks."""
-    cells = _cells(blocks, sizes)
+    """Build the pack of some adjacent blocks. `slices` says where each block is in Z."""
+    cells = _classifications(blocks, sizes)
     size = math.prod(cells.values())
-    start, stop = slices[blocks[0]].start, slices[blocks[-1]].stop
-    digits = dict(zip(cells, np.indices(tuple(cells.values())).reshape(-1, size), strict=True))
-    columns = np.zeros((size, len(blocks)), np.intp)
+    start = slices[blocks[0]].start
+    stop = slices[blocks[-1]].stop
+
+    # For each classification, the category that each value of the code stands for.
+    digits = np.indices(tuple(cells.values())).reshape(-1, size)
+    categories = dict(zip(cells, digits, strict=True))
+
+    # Each value of the code falls in one column of each block.
+    ones = np.zeros((size, len(blocks)), np.intp)
     for j, block in enumerate(blocks):
         for key in block.cells:
-            columns[:, j] = columns[:, j] * sizes[key] + digits[key]
-        columns[:, j] += slices[block].start - start
-    shape = (size, stop - start)
-    margins: Any
-    if math.prod(shape) <= 1 << 16:
-        margins = np.zeros(shape)
-        np.put_along_axis(margins, columns, 1.0, axis=1)
-    else:
-        starts = np.arange(size + 1) * len(blocks)
-        margins = sparse.csr_array((np.ones(columns.size), columns.ravel(), starts), shape)
-    return Pack(cells, blocks[0].values, slice(start, stop), margins)
+            ones[:, j] = ones[:, j] * sizes[key] + categories[key]
+        ones[:, j] += slices[block].start - start
+    return Pack(cells, blocks[0].values, slice(start, stop), _zero_one_matrix(ones, stop - start))
+
+
+def _zero_one_matrix(ones: Array, width: int) -> Any:
+    """Return the matrix whose row i has a 1 in each of the columns `ones[i]`; sparse if large."""
+    height, per_row = ones.shape
+    if height * width <= _LARGEST_DENSE_MARGINS:
+        matrix = np.zeros((height, width))
+        np.put_along_axis(matrix, ones, 1.0, axis=1)
+        return matrix
+    row_starts = np.arange(height + 1) * per_row
+    return sparse.csr_array((np.ones(ones.size), ones.ravel(), row_starts), (height, width))

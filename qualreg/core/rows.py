@@ -1,93 +1,35 @@
 """The one way in which qualreg reads rows: apply a function to each chunk and add the results.
 
+    total = rows.sum(lambda chunk: chunk.weighted(chunk.values["age"]).sum())
+
 A table in memory and a Dask frame are two sources of chunks. Reweighting, for GLS or for a
-resample, wraps a source and copies nothing.
+resample, wraps a source and copies nothing. So no estimator is written twice.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qualreg.core.arrays import Array
+from qualreg.core.chunk import Chunk
 from qualreg.errors import UnavailableError
 
-Array: TypeAlias = NDArray[Any]
 T = TypeVar("T")
 
-CHUNK_ROWS = 1 << 15  # the temporaries of a chunk stay in the processor's cache
-
-
-def times(a: Array | None, b: Array | None) -> Array | None:
-    """Multiply two row vectors, where None stands for a vector of ones."""
-    if a is None:
-        return b
-    return a if b is None else a * b
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Some rows of a sample.
-
-    `weights` are precision weights and `counts` say how often each row is repeated; None means
-    ones. `positions` are the rows' places in the sample.
-    """
-
-    positions: range | Array
-    codes: Mapping[str, Array]
-    values: Mapping[str, Array]
-    weights: Array | None = None
-    counts: Array | None = None
-    groups: Array | None = None
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-    @cached_property
-    def mass(self) -> Array | None:
-        """Weights times counts."""
-        return times(self.weights, self.counts)
-
-    @property
-    def places(self) -> Array:
-        """The positions as an array."""
-        at = self.positions
-        return np.arange(at.start, at.stop) if isinstance(at, range) else at
-
-    def weigh(self, values: Array) -> Array:
-        """Multiply by each row's mass."""
-        return values if self.mass is None else values * self.mass
-
-    def count(self, values: Array | None = None) -> float:
-        """Add up `values`, or ones, over the repeated rows."""
-        repeated = times(values, self.counts)
-        return float(len(self) if repeated is None else repeated.sum())
-
-    def take(self, rows: slice | Array) -> "Chunk":
-        """Select rows."""
-        return Chunk(
-            self.positions[rows] if isinstance(rows, slice) else self.places[rows],
-            {key: codes[rows] for key, codes in self.codes.items()},
-            {key: values[rows] for key, values in self.values.items()},
-            *(None if v is None else v[rows] for v in (self.weights, self.counts, self.groups)),
-        )
-
-    def split(self, size: int) -> Iterator["Chunk"]:
-        """Yield consecutive pieces of at most `size` rows."""
-        if len(self) <= size:
-            yield self
-        else:
-            yield from (self.take(slice(i, i + size)) for i in range(0, len(self), size))
+CHUNK_ROWS = 32_768  # the temporaries of a chunk stay in the processor's cache
 
 
 def add(a: Any, b: Any) -> Any:
-    """Add two results of a pass: numbers, arrays, or tuples and lists of them."""
-    if isinstance(a, tuple | list):
-        return [add(x, y) for x, y in zip(a, b, strict=True)]
-    return a + b
+    """Add the results of two chunks: numbers, arrays, or lists and tuples of them."""
+    if not isinstance(a, tuple | list):
+        return a + b
+    sums = [add(x, y) for x, y in zip(a, b, strict=True)]
+    is_named_tuple = hasattr(a, "_fields")
+    return type(a)(*sums) if is_named_tuple else sums
 
 
 class Rows(ABC):
@@ -112,20 +54,21 @@ class Rows(ABC):
         return self.fold(lambda chunk: [function(chunk)], list.__add__, CHUNK_ROWS)
 
     def gather(self, function: Callable[[Chunk], Array], purpose: str) -> Array:
-        """Return a value for every row."""
-        return np.concatenate([function(c) for c in self.whole(purpose).split(CHUNK_ROWS)])
+        """Return a value for every row. The rows must be in memory."""
+        chunks = self.whole(purpose).split(CHUNK_ROWS)
+        return np.concatenate([function(chunk) for chunk in chunks])
 
     def map(self, change: Callable[[Chunk], Chunk]) -> "Rows":
         """Return these rows with `change` applied to each chunk as it is read."""
         return _MappedRows(self, change)
 
-    def recounted(self, counts: Array) -> "Rows":
-        """Return these rows, repeated `counts[position]` times."""
-        return self.map(partial(_recount, counts))
+    def with_counts(self, counts: Array) -> "Rows":
+        """Return these rows, each repeated `counts[position]` times."""
+        return self.map(partial(_set_counts, counts))
 
 
-def _recount(counts: Array, chunk: Chunk) -> Chunk:
-    return replace(chunk, counts=counts[chunk.places])
+def _set_counts(counts: Array, chunk: Chunk) -> Chunk:
+    return replace(chunk, counts=counts[chunk.position_array])
 
 
 class MemoryRows(Rows):
@@ -136,20 +79,21 @@ class MemoryRows(Rows):
 
     def fold(self, function: Callable[[Chunk], T], join: Callable[[T, T], T], size: int) -> T:
         """Run through the chunks in turn."""
-        return reduce(join, map(function, self.whole("This statistic").split(size)))
+        chunks = self.whole("This statistic").split(size)
+        return reduce(join, map(function, chunks))
 
     def whole(self, purpose: str) -> Chunk:
-        """Return the rows, unless they were released."""
+        """Return the rows, unless they were removed."""
         if self._chunk is None:
-            raise released(purpose)
+            raise rows_removed(purpose)
         return self._chunk
 
-    def release(self) -> None:
+    def remove_data(self) -> None:
         """Forget the rows."""
         self._chunk = None
 
 
-def released(purpose: str) -> UnavailableError:
+def rows_removed(purpose: str) -> UnavailableError:
     """Return the error for reading rows that were removed."""
     return UnavailableError(
         f"{purpose} needs the rows, which remove_data() has removed. Fit the model again."
@@ -157,12 +101,15 @@ def released(purpose: str) -> UnavailableError:
 
 
 class _MappedRows(Rows):
+    """The rows of another source, changed as they are read."""
+
     def __init__(self, source: Rows, change: Callable[[Chunk], Chunk]) -> None:
-        self._source, self._change = source, change
+        self._source = source
+        self._change = change
         self.in_memory = source.in_memory
 
     def fold(self, function: Callable[[Chunk], T], join: Callable[[T, T], T], size: int) -> T:
-        change = self._change  # a worker needs the change alone, not the source
+        change = self._change  # a Dask worker needs the change alone, not the source
         return self._source.fold(lambda chunk: function(change(chunk)), join, size)
 
     def whole(self, purpose: str) -> Chunk:

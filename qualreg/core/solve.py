@@ -1,104 +1,54 @@
 """Least squares from the cross-product table, to the accuracy of a QR factorisation.
 
-The table gives X = QR by Cholesky. That loses digits for a column that is nearly a combination
-of earlier ones. Such a weak column is replaced by its residual, computed row by row as a new
-column of the space, and the table is read again. A residual that is no larger than rounding
-error marks an aliased column; any other is now well conditioned. Most fits need no second pass.
+    X = ZT  n x k      Y = Zt  n x m      [X Y]'W[X Y] = [T t]' (Z'WZ) [T t]
 
-Q is orthonormal under the weights and is never formed. Everything downstream works in its
-coordinates, where a sum of squares is the squared length of a short vector.
+The Cholesky factor of that matrix has R and the *effects* Q'WY in its first rows. Then
+
+    coefficients              b = R^-1 Q'WY
+    residual cross-products   Y'WY - (Q'WY)'(Q'WY)
+
+Cross-products lose digits for a *weak* column: one that is nearly a combination of earlier ones,
+as the square of a calendar year is. So a weak column is replaced by its residual on the earlier
+ones, computed row by row as a new column of Z, and the table is read again. If that residual is
+no larger than rounding error the column is aliased; otherwise it is now well conditioned. Most
+fits need no second pass.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from qualreg.core.rows import Array
-from qualreg.core.space import Table, dense
-from qualreg.core.triangles import invert_upper, ordered_cholesky, ordered_qr, solve_upper
+from qualreg.core.arrays import Array, column_squares, dense, padded
+from qualreg.core.factorisation import GRAM_NOISE, Factorisation, holds_constant
+from qualreg.core.table import CrossProductTable
+from qualreg.core.triangles import ordered_cholesky, solve_upper
 from qualreg.errors import QualregError
 
-_WEAK = 1e-4  # a pivot below this share of its column would cost more than four digits
-_ROUNDING = 1e-14  # of the numbers that a residual was computed from
-_GRAM_NOISE = 1e-11  # of a squared length
-_ESTIMABLE = 1e-7
-_MAX_ROUNDS = 50
+_WEAK = 1e-4  # a residual sum of squares below this share of the column's costs over four digits
+_ROUNDING = 1e-14  # as a share of the numbers that a residual was computed from
+_MAX_PASSES = 50
 
 
 @dataclass(frozen=True)
-class Solution:
-    """The regression of one or more outcomes on X.
+class Solution(Factorisation):
+    """The regression of m outcomes on X = QR.
 
     Attributes
     ----------
-    table
-        The cross-products.
-    working, working_upper, rotation
-        Q = Z @ working @ inv(working_upper) @ rotation.
-    coordinates
-        Q'WX for all columns of X, in echelon form.
-    kept
-        The columns of X that are not aliased.
-    constant
-        Q'W1 if the constant lies in the span of X, else None.
     outcomes, residuals
-        The outcomes and their residuals as combinations of Z, one per column.
+        Y and its residuals as combinations of Z: p x m.
     effects
-        Q'WY.
-    errors
-        The residual cross-products.
+        Q'WY: r x m.
+    residual_products
+        The residuals' weighted sums of squares and products: m x m.
     """
 
-    table: Table
-    working: Any
-    working_upper: Array
-    rotation: Array | None
-    coordinates: Array
-    kept: Array
-    constant: Array | None
     outcomes: Array
     residuals: Array
     effects: Array
-    errors: Array
-
-    @property
-    def rank(self) -> int:
-        """The rank of X."""
-        return len(self.kept)
-
-    @cached_property
-    def aliased(self) -> Array:
-        """The columns of X that are combinations of earlier ones."""
-        return np.setdiff1d(np.arange(self.coordinates.shape[1]), self.kept)
-
-    @cached_property
-    def upper(self) -> Array:
-        """R for the kept columns."""
-        return self.coordinates[:, self.kept] if len(self.aliased) else self.coordinates
-
-    @cached_property
-    def inverse(self) -> Array:
-        """The inverse of R, which takes coordinates to coefficients."""
-        return invert_upper(self.upper)
-
-    @cached_property
-    def lengths(self) -> Array:
-        """The length of each column of X, or 1 for a column of zeros."""
-        lengths = np.sqrt(np.einsum("ij,ij->j", self.coordinates, self.coordinates))
-        return np.where(lengths > 0, lengths, 1.0)
-
-    @cached_property
-    def null_space(self) -> Array:
-        """One combination of the columns of X that is zero for each aliased column."""
-        null = np.zeros((self.coordinates.shape[1], len(self.aliased)))
-        null[self.kept] = -solve_upper(self.upper, self.coordinates[:, self.aliased])
-        null[self.aliased, np.arange(len(self.aliased))] = 1
-        parts = np.abs(null) * self.lengths[:, None]
-        null[self.kept] *= parts[self.kept] > 1e-11 * parts.max(axis=0)
-        return null
+    residual_products: Array
 
     @property
     def params(self) -> Array:
@@ -110,158 +60,176 @@ class Solution:
         """The first outcome's fitted values, as a combination of Z."""
         return self.to_space(self.effects[:, 0])
 
-    def estimable(self, functions: Any) -> Array:
-        """Say which rows of `functions`, weights on all columns of X, the data determine."""
-        gaps = np.abs(functions @ self.null_space)
-        return (gaps <= _ESTIMABLE * (abs(functions) @ np.abs(self.null_space))).all(axis=1)
-
-    def to_space(self, coordinates: Array) -> Array:
-        """Express Q @ coordinates as a combination of Z."""
-        turned = coordinates if self.rotation is None else self.rotation @ coordinates
-        return self.working @ solve_upper(self.working_upper, turned)
-
-    def from_space(self, products: Array) -> Array:
-        """Turn Z'v into Q'v."""
-        sums = self.working.T @ products[: self.working.shape[0]]
-        coordinates = solve_upper(self.working_upper, sums, transposed=True)
-        return coordinates if self.rotation is None else self.rotation.T @ coordinates
-
-    def centre(self, coordinates: Array) -> Array:
-        """Remove the constant from columns of coordinates, if the model has one."""
-        if self.constant is None:
-            return coordinates
-        unit = self.constant / np.linalg.norm(self.constant)
-        return coordinates - np.multiply.outer(unit, unit @ coordinates)
-
-    def locate(self, coding: Any) -> Array:
-        """Return the coordinates of `Z @ coding`."""
-        gram, size = self.table.gram, coding.shape[0]
-        constant = self.from_space(gram[0]) if self.constant is None else self.constant
-        products = (coding[1:].T @ gram[1:size]).T
-        return self.from_space(products) + np.outer(constant, dense(coding[:1]))
-
     def combine(self, weights: Array) -> "Solution":
-        """Return the regression of the outcomes times `weights`."""
+        """Return the regression of `Y @ weights`."""
         return replace(
             self,
             outcomes=self.outcomes @ weights,
             residuals=self.residuals @ weights,
             effects=self.effects @ weights,
-            errors=weights.T @ self.errors @ weights,
+            residual_products=weights.T @ self.residual_products @ weights,
         )
 
-    def floors(self, coordinates: Array) -> Array:
-        """Return for each column the residual length below which it counts as dependent."""
-        weakest = np.min(np.diag(self.upper) / self.lengths[self.kept], initial=1.0)
-        return min(1e-8, weakest / 100) * np.linalg.norm(coordinates, axis=0)
-
-    def restrict(self, coordinates: Array) -> tuple["Solution", Array]:
-        """Return the regression on other columns in the span of X, and the turn to its Q."""
-        turn, upper, kept = ordered_qr(coordinates, self.floors(coordinates))
-        effects = turn.T @ self.effects
-        lost = self.effects - turn @ effects
-        constant = None if self.constant is None else turn.T @ self.constant
-        if constant is not None and not _is_whole(constant, self.table.mass):
-            constant = None
-        solution = replace(
-            self,
-            rotation=turn if self.rotation is None else self.rotation @ turn,
-            coordinates=upper,
-            kept=kept,
-            constant=constant,
+    def restricted(self, coding: Any) -> "Solution":
+        """Return the regression on `Z @ coding`, which lies in the span of X. No row is read."""
+        smaller, rotation = self.within(self.coordinates_of(coding))
+        effects = rotation.T @ self.effects
+        # What the smaller design no longer explains joins the residuals.
+        lost = self.effects - rotation @ effects
+        return Solution(
+            **{field.name: getattr(smaller, field.name) for field in fields(smaller)},
+            outcomes=self.outcomes,
             residuals=self.residuals + self.to_space(lost),
             effects=effects,
-            errors=self.errors + lost.T @ lost,
+            residual_products=self.residual_products + lost.T @ lost,
         )
-        return solution, turn
 
 
-def _is_whole(constant: Array, mass: float) -> bool:
-    return bool(constant @ constant >= mass * (1 - _GRAM_NOISE))
+def factorise(table: CrossProductTable, coding: Any) -> Factorisation:
+    """Factor the design `Z @ coding`."""
+    return solve(table, coding, np.zeros((table.space.size, 0)))
 
 
-def padded(matrix: Any, rows: int) -> Any:
-    """Add rows of zeros for the columns that a space gained."""
-    if sparse.issparse(matrix):
-        matrix = sparse.csc_array(matrix)
-        parts = (matrix.data, matrix.indices, matrix.indptr)
-        return sparse.csc_array(parts, shape=(rows, matrix.shape[1]))
-    return np.concatenate([matrix, np.zeros((rows - len(matrix), *matrix.shape[1:]))])
-
-
-def solve(table: Table, coding: Any, outcomes: Array) -> Solution:
+def solve(table: CrossProductTable, coding: Any, outcomes: Array) -> Solution:
     """Regress `Z @ outcomes` on `Z @ coding`."""
-    k, size = coding.shape[1], table.space.size
-    outcomes = padded(outcomes, size)
-    working = sparse.hstack([padded(coding, size), sparse.csc_array(outcomes)], format="csc")
-    on_constant = working.indices == 0
-    owners = np.repeat(np.arange(working.shape[1]), np.diff(working.indptr))
-    shifts = np.bincount(owners[on_constant], working.data[on_constant], working.shape[1])
-    intercept = k > 0 and working.indptr[1] == 1 and shifts[0] == 1
-    # Among leading dummies a tiny pivot is exactly zero: no second pass is needed to tell.
-    numeric = owners[~table.space.is_indicator()[working.indices]]
-    exact = np.arange(working.shape[1]) < min(k, numeric.min(initial=k))
-    magnitudes = abs(working).T @ np.sqrt(np.diag(table.gram))
-    if intercept:
-        working.data[on_constant & (owners > 0)] = 0
-
-    steps: list[tuple[Array, Array, Array]] = []
-    for _ in range(_MAX_ROUNDS):
-        gram = working.T @ (working.T @ table.gram).T
-        squares, noise = np.abs(np.diag(gram)), (_ROUNDING * magnitudes) ** 2
-        floors = np.maximum(_WEAK * squares, noise)
-        floors[k:] = np.inf
-        upper, kept = ordered_cholesky(gram, floors)
-        left = squares - np.einsum("ij,ij->j", upper, upper)
-        vanished = (left + _GRAM_NOISE * squares <= noise) | (
-            exact & (left <= _GRAM_NOISE * squares)
-        )
-        weak = np.setdiff1d(np.flatnonzero(~vanished & (left <= _WEAK * squares)), kept)
-        working_upper = upper[:, :k] if len(kept) == k else upper[:, kept]
-        if not len(weak):
-            break
-        slopes = solve_upper(working_upper, upper[:, weak])
-        steps.append((weak, kept, slopes))
-        magnitudes[weak] += magnitudes[kept] @ np.abs(slopes)
-        residuals = dense(working[:, weak]) - working[:, kept] @ slopes
-        table = Table.of(table.rows, table.space.extended(residuals))
-        working = _point_at_new_columns(working, weak)
-    else:
-        raise QualregError(
-            "The regressors are too nearly collinear to solve. Centre them, or drop some."
-        )
-
-    working_upper = np.ascontiguousarray(working_upper)
-    basis = working[:, kept]
-    errors = gram[k:, k:] - upper[:, k:].T @ upper[:, k:]
-    residuals = dense(working[:, k:]) - basis @ solve_upper(working_upper, upper[:, k:])
-    errors[vanished[k:]] = errors[:, vanished[k:]] = residuals[:, vanished[k:]] = 0
-    for weak, strong, slopes in reversed(steps):
-        upper[:, weak] += upper[:, strong] @ slopes
-    if intercept:
-        constant = upper[:, 0].copy()
-        upper[0, 1:] += upper[0, 0] * shifts[1:]
-    else:
-        constant = solve_upper(working_upper, basis.T @ table.gram[0], transposed=True)
-    return Solution(
-        table=table,
-        working=basis,
-        working_upper=working_upper,
-        rotation=None,
-        coordinates=np.ascontiguousarray(upper[:, :k]),
-        kept=kept,
-        constant=constant if _is_whole(constant, table.mass) else None,
-        outcomes=padded(outcomes, table.space.size),
-        residuals=residuals,
-        effects=upper[:, k:].copy(),
-        errors=errors,
+    columns = _WorkingColumns(table, coding, outcomes)
+    for _ in range(_MAX_PASSES):
+        factor = columns.cholesky()
+        if not len(factor.weak):
+            return _solution(columns, factor, outcomes)
+        columns.replace_weak(factor)
+    raise QualregError(
+        "The regressors are too nearly collinear to solve. Centre them, or drop some."
     )
 
 
-def _point_at_new_columns(working: Any, weak: Array) -> Any:
-    """Replace the `weak` columns by the columns just added to the space."""
-    stays = np.ones(working.shape[1])
-    stays[weak] = 0
-    entries = (np.ones(len(weak)), (np.arange(len(weak)), weak))
-    pointers = sparse.csc_array(entries, shape=(len(weak), working.shape[1]))
-    return sparse.vstack([working @ sparse.diags_array(stays), pointers], format="csc")
+class _Cholesky(NamedTuple):
+    """The factor of the working columns' cross-products, and what it shows of each column."""
+
+    gram: Array
+    upper: Array  # in echelon form
+    kept: Array
+    kept_upper: Array  # the square part of `upper` for the kept columns
+    vanished: Array  # marks the columns whose residual is rounding error
+    weak: Array
+
+
+class _Replacement(NamedTuple):
+    """The `weak` columns were replaced by their residuals, with these `slopes` on the `kept`."""
+
+    weak: Array
+    kept: Array
+    slopes: Array
+
+
+class _WorkingColumns:
+    """[X Y] as combinations of Z, changed for accuracy in ways that `restore` undoes."""
+
+    def __init__(self, table: CrossProductTable, coding: Any, outcomes: Array) -> None:
+        size = table.space.size
+        both = [padded(coding, size), sparse.csc_array(padded(outcomes, size))]
+        matrix = sparse.hstack(both, format="csc")
+        self.table = table
+        self.matrix = matrix
+        self.k = coding.shape[1]
+        self.replacements: list[_Replacement] = []
+
+        # The row and the column of each entry that is not zero.
+        width = matrix.shape[1]
+        entry_rows = matrix.indices
+        entry_columns = np.repeat(np.arange(width), np.diff(matrix.indptr))
+
+        # Among indicators a dependence is exact, so no second pass is needed to tell.
+        has_numbers = entry_columns[~table.space.is_indicator()[entry_rows]]
+        self.indicators_only = np.arange(width) < has_numbers.min(initial=self.k)
+
+        # The size of the numbers that each column is made of, which sets its rounding error.
+        self.magnitudes = abs(matrix).T @ np.sqrt(np.diag(table.gram))
+
+        # After an intercept, a column's multiple of the constant changes nothing but could cost
+        # digits. It is set aside in `shifts`.
+        on_constant = entry_rows == 0
+        self.shifts = np.bincount(entry_columns[on_constant], matrix.data[on_constant], width)
+        self.has_intercept = self.k > 0 and matrix.indptr[1] == 1 and self.shifts[0] == 1
+        if self.has_intercept:
+            matrix.data[on_constant & (entry_columns > 0)] = 0
+
+    def cholesky(self) -> _Cholesky:
+        """Factor the cross-products, and find the weak and the aliased columns."""
+        gram = self.matrix.T @ (self.matrix.T @ self.table.gram).T
+        squares = np.abs(np.diag(gram))
+        noise = (_ROUNDING * self.magnitudes) ** 2
+        floors = np.maximum(_WEAK * squares, noise)
+        floors[self.k :] = np.inf  # an outcome is never a regressor
+        upper, kept = ordered_cholesky(gram, floors)
+
+        # Each column's residual sum of squares on the kept columns.
+        left = squares - column_squares(upper)
+        vanished = left + GRAM_NOISE * squares <= noise
+        vanished |= self.indicators_only & (left <= GRAM_NOISE * squares)
+        weak = np.setdiff1d(np.flatnonzero(~vanished & (left <= _WEAK * squares)), kept)
+        kept_upper = upper[:, : self.k] if len(kept) == self.k else upper[:, kept]
+        return _Cholesky(gram, upper, kept, kept_upper, vanished, weak)
+
+    def replace_weak(self, factor: _Cholesky) -> None:
+        """Add the weak columns' residuals to Z, read the rows again, and use the new columns."""
+        weak = factor.weak
+        kept = factor.kept
+        slopes = solve_upper(factor.kept_upper, factor.upper[:, weak])
+        self.replacements.append(_Replacement(weak, kept, slopes))
+        self.magnitudes[weak] += self.magnitudes[kept] @ np.abs(slopes)
+
+        residuals = dense(self.matrix[:, weak]) - self.matrix[:, kept] @ slopes
+        self.table = CrossProductTable.of(self.table.rows, self.table.space.extended(residuals))
+
+        # Each weak column loses its weights on the old Z, and gets a 1 on its new column.
+        width = self.matrix.shape[1]
+        stays = np.ones(width)
+        stays[weak] = 0
+        entries = (np.ones(len(weak)), (np.arange(len(weak)), weak))
+        new_rows = sparse.csc_array(entries, shape=(len(weak), width))
+        old_rows = self.matrix @ sparse.diags_array(stays)
+        self.matrix = sparse.vstack([old_rows, new_rows], format="csc")
+
+    def restore(self, upper: Array) -> None:
+        """Turn the working columns' coordinates into those of [X Y], in place."""
+        for weak, kept, slopes in reversed(self.replacements):
+            upper[:, weak] += upper[:, kept] @ slopes
+        if self.has_intercept:
+            upper[0, 1:] += upper[0, 0] * self.shifts[1:]
+
+
+def _solution(columns: _WorkingColumns, factor: _Cholesky, outcomes: Array) -> Solution:
+    """Read the regression off a factor that has no weak column."""
+    table = columns.table
+    k = columns.k
+    upper = factor.upper
+    working = columns.matrix[:, factor.kept]
+    working_upper = np.array(factor.kept_upper, order="C")
+
+    # An outcome and its working column differ by a combination of X, so their residuals agree.
+    residual_products = factor.gram[k:, k:] - upper[:, k:].T @ upper[:, k:]
+    residuals = dense(columns.matrix[:, k:]) - working @ solve_upper(working_upper, upper[:, k:])
+    fitted_exactly = factor.vanished[k:]
+    residuals[:, fitted_exactly] = 0
+    residual_products[fitted_exactly] = 0
+    residual_products[:, fitted_exactly] = 0
+
+    columns.restore(upper)
+    if columns.has_intercept:
+        constant = upper[:, 0].copy()
+    else:
+        constant = solve_upper(working_upper, working.T @ table.gram[0], transposed=True)
+    return Solution(
+        table=table,
+        working=working,
+        working_upper=working_upper,
+        rotation=None,
+        coordinates=np.ascontiguousarray(upper[:, :k]),
+        kept=factor.kept,
+        constant=constant if holds_constant(constant, table) else None,
+        outcomes=padded(outcomes, table.space.size),
+        residuals=residuals,
+        effects=upper[:, k:].copy(),
+        residual_products=residual_products,
+    )

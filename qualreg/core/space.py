@@ -1,65 +1,106 @@
 """The indicator space Z: a constant, one column per category, and the numeric columns.
 
-Any design matrix is Z times a small coding matrix, so every product with it reduces to a product
-with Z. Those take only `bincount` and `take` on the codes: Z itself is never built.
+    row  sex  age          1  men  women  age - 40
+     1    m    30          1   1     0      -10
+     2    f    40    Z =   1   0     1        0
+     3    f    55          1   0     1       15
+
+Any design matrix is X = ZT for a small coding matrix T, and an outcome is y = Zt. We call such a
+t a *combination* of Z. So every product with X reduces to a product with Z, and those need no
+matrix: Z'v is a sum of v by category (`np.bincount`), and Zb looks up each row's category in b
+(`take`). Z itself is never built. docs/architecture.md works an example through.
 """
 
 import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from qualreg.core.packing import Block, Pack, group, make_pack, product
-from qualreg.core.rows import CHUNK_ROWS, Array, Chunk, Rows, times
+from qualreg.core.arrays import Array, dense, multiply
+from qualreg.core.chunk import Chunk
+from qualreg.core.packing import Block, Pack, make_pack, merge_groups, product_of_values
+from qualreg.core.rows import CHUNK_ROWS
 
-_PAIR_PACK = 128  # two such codes cross in a table that stays in the cache
-_SINGLE_PACK = 4096
-_CHUNK_NUMBERS = 1 << 22
+# The classifications are packed twice (see packing.py). Small packs are crossed with one another,
+# and two codes of this size give a table that stays in the processor's cache.
+_SMALL_PACK = 128
+# Large packs are only ever used one at a time.
+_LARGE_PACK = 4096
+_NUMBERS_PER_CHUNK = 4_194_304
 
 
-def dense(matrix: Any) -> Array:
-    """Return a sparse or dense matrix as a dense one."""
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
+class SmallTables(NamedTuple):
+    """A symmetric matrix over the columns of Z, held in pieces by packed code.
+
+    Attributes
+    ----------
+    between
+        For each pair of small packs, their two-way table, flattened.
+    within
+        For small packs, an entry per value of the code.
+    with_numeric
+        For each large pack, a row per numeric column and a column per value of the code.
+    numeric
+        The numeric columns with one another.
+    """
+
+    between: list[Array]
+    within: list[Array]
+    with_numeric: list[Array]
+    numeric: Array
 
 
-class Space:
-    """The layout of Z. Column 0 is the constant; the numeric columns come last.
+class IndicatorSpace:
+    """The layout of Z. Column 0 is the constant, and the numeric columns come last.
 
-    A plain numeric column is stored less its `shift`, a typical value, which keeps the digits
-    that a large mean would otherwise take.
+    Attributes
+    ----------
+    size
+        The number of columns.
+    slices
+        Where each block's columns are.
+    shift
+        A typical value of each plain numeric column. The column is stored less this, which keeps
+        the digits that a large mean would otherwise take.
+    derived
+        Combinations of earlier columns that `solve` has added as columns of their own.
     """
 
     def __init__(
         self, blocks: Iterable[Block], sizes: Mapping[str, int], centres: Mapping[str, float]
     ) -> None:
-        width = {block: math.prod(sizes[key] for key in block.cells) for block in blocks}
-        coded = sorted((b for b in width if b.cells), key=lambda b: (b.values, -width[b]))
-        self.numeric = [block for block in width if block.values and not block.cells]
-        small = group(([b] for b in [Block(), *coded]), sizes, _PAIR_PACK, reorder=True)
-        large = group(small, sizes, _SINGLE_PACK, reorder=False)
+        distinct = list(dict.fromkeys(blocks))
+        self.numeric = [block for block in distinct if block.values and not block.cells]
+        coded = [block for block in distinct if block.cells]
+        coded.sort(key=lambda block: (block.values, -block.width(sizes)))  # the widest first
+
+        alone = [[block] for block in [Block(), *coded]]
+        small_groups = merge_groups(alone, sizes, _SMALL_PACK, reorder=True)
+        large_groups = merge_groups(small_groups, sizes, _LARGE_PACK, reorder=False)
 
         self.slices: dict[Block, slice] = {}
         self.size = 0
-        for block in [*(b for bundle in small for b in bundle), *self.numeric]:
-            self.slices[block] = slice(self.size, self.size + width.get(block, 1))
-            self.size = self.slices[block].stop
+        for group in [*small_groups, self.numeric]:
+            for block in group:
+                self.slices[block] = slice(self.size, self.size + block.width(sizes))
+                self.size += block.width(sizes)
         self.first_numeric = self.size - len(self.numeric)
-        self.shift = {b: math.prod(centres[key] for key in b.values) for b in self.numeric}
-        self.pair_packs = [make_pack(bundle, sizes, self.slices) for bundle in small]
-        self.packs = (
-            self.pair_packs
-            if len(large) == len(small)
-            else [make_pack(bundle, sizes, self.slices) for bundle in large]
-        )
+        self.shift = {
+            block: math.prod(centres[key] for key in block.values) for block in self.numeric
+        }
+
+        self.small_packs = [make_pack(group, sizes, self.slices) for group in small_groups]
+        self.large_packs = self.small_packs
+        if len(large_groups) < len(small_groups):
+            self.large_packs = [make_pack(group, sizes, self.slices) for group in large_groups]
         self.derived: list[Array] = []
 
-    def extended(self, combinations: Array) -> "Space":
+    def extended(self, combinations: Array) -> "IndicatorSpace":
         """Return this space with the columns `Z @ combinations` added at the end."""
         space = copy.copy(self)
         space.derived = [*self.derived, *combinations.T]
@@ -69,201 +110,204 @@ class Space:
     def is_indicator(self) -> Array:
         """Mark the columns that hold only zeros and ones."""
         mask = np.zeros(self.size, bool)
-        for pack in self.pair_packs:
+        for pack in self.small_packs:
             mask[pack.columns] = not pack.values
         return mask
 
     @cached_property
     def _largest_table(self) -> int:
-        return max((a.size * b.size for a, b in combinations(self.pair_packs, 2)), default=0)
+        return max((a.size * b.size for a, b in combinations(self.small_packs, 2)), default=0)
 
     @property
     def chunk_rows(self) -> int:
-        """Enough rows to outweigh the count tables, few enough to bound the memory."""
-        room = _CHUNK_NUMBERS // (1 + self.size - self.first_numeric)
-        return max(min(max(CHUNK_ROWS, self._largest_table), room), 256)
+        """Enough rows to outweigh the count tables, and few enough to bound the memory."""
+        wanted = max(CHUNK_ROWS, self._largest_table)
+        room = _NUMBERS_PER_CHUNK // (1 + self.size - self.first_numeric)
+        return max(min(wanted, room), 256)
 
-    def read(self, chunk: Chunk) -> "View":
+    @cached_property
+    def counted_alone(self) -> list[int]:
+        """The small packs whose own counts are not a margin of some two-way table."""
+        plain = [i for i, pack in enumerate(self.small_packs) if not pack.values]
+        crossed = plain if len(plain) > 1 else []
+        return [i for i in range(len(self.small_packs)) if i not in crossed]
+
+    def read(self, chunk: Chunk) -> "IndicatorRows":
         """Return Z for the rows of a chunk."""
-        return View(self, chunk)
+        return IndicatorRows(self, chunk)
 
-    def assemble(self, tables: Sequence[Any]) -> Array:
-        """Lay the summed `View.tables` out as a symmetric matrix."""
-        pairs, owns, sums, squares = tables
+    def assemble(self, tables: SmallTables) -> Array:
+        """Return Z'WZ, from the sum over all chunks of `IndicatorRows.cross_products`."""
         gram = np.zeros((self.size, self.size))
-        own = dict(zip(self.uncrossed, owns, strict=True))
-        crossed = combinations(enumerate(self.pair_packs), 2)
-        for ((i, a), (j, b)), flat in zip(crossed, pairs, strict=True):
-            table = flat.reshape(a.size, b.size)
-            gram[a.columns, b.columns] = a.margins.T @ table @ b.margins
+
+        own_counts = dict(zip(self.counted_alone, tables.within, strict=True))
+        pairs = combinations(enumerate(self.small_packs), 2)
+        for ((i, a), (j, b)), flat in zip(pairs, tables.between, strict=True):
+            two_way = flat.reshape(a.size, b.size)
+            gram[a.columns, b.columns] = a.margins.T @ two_way @ b.margins
             gram[b.columns, a.columns] = gram[a.columns, b.columns].T
             if not a.values and not b.values:
-                own[i], own[j] = table.sum(axis=1), table.sum(axis=0)
-        for i, pack in enumerate(self.pair_packs):
-            scaled = pack.margins * own[i][:, None]
-            gram[pack.columns, pack.columns] = dense(pack.margins.T @ scaled)
+                own_counts[i] = two_way.sum(axis=1)
+                own_counts[j] = two_way.sum(axis=0)
+
+        for i, pack in enumerate(self.small_packs):
+            counted = pack.margins * own_counts[i][:, None]
+            gram[pack.columns, pack.columns] = dense(pack.margins.T @ counted)
+
         numeric = slice(self.first_numeric, None)
-        for pack, table in zip(self.packs, sums, strict=True):
-            gram[pack.columns, numeric] = pack.margins.T @ table.T
+        for pack, sums in zip(self.large_packs, tables.with_numeric, strict=True):
+            gram[pack.columns, numeric] = pack.margins.T @ sums.T
             gram[numeric, pack.columns] = gram[pack.columns, numeric].T
-        gram[numeric, numeric] = squares
+        gram[numeric, numeric] = tables.numeric
         return gram
 
-    @cached_property
-    def uncrossed(self) -> list[int]:
-        """The pair packs whose own counts are not a margin of some pair's table."""
-        plain = [i for i, pack in enumerate(self.pair_packs) if not pack.values]
-        return [i for i in range(len(self.pair_packs)) if len(plain) == 1 or i not in plain]
+    def by_packed_code(self, matrix: Array) -> SmallTables:
+        """Lay a symmetric matrix A out by packed code, so that a row can look up its z'Az.
 
-    def spread(self, matrix: Array) -> list[Any]:
-        """Spread a symmetric matrix over the packed codes, for `View.quadratic`."""
-        numeric, packs = slice(self.first_numeric, len(matrix)), self.pair_packs
+        A piece off the diagonal occurs twice in z'Az, and so is doubled here.
+        """
+        numeric = slice(self.first_numeric, len(matrix))
+        between = [
+            2 * (a.margins @ matrix[a.columns, b.columns] @ b.margins.T).ravel()
+            for a, b in combinations(self.small_packs, 2)
+        ]
+        within = [
+            (pack.margins * (pack.margins @ matrix[pack.columns, pack.columns])).sum(axis=1)
+            for pack in self.small_packs
+        ]
+        with_numeric = [
+            2 * (pack.margins @ matrix[pack.columns, numeric]).T.copy() for pack in self.large_packs
+        ]
+        return SmallTables(between, within, with_numeric, matrix[numeric, numeric])
+
+
+class PackedColumn(NamedTuple):
+    """A pack on the rows of a chunk: each row's code, and what multiplies its indicators."""
+
+    pack: Pack
+    code: Array
+    multiplier: Array | None
+
+
+class IndicatorRows:
+    """Z for the rows of one chunk, called `z` in the code. `numeric` has a row per column.
+
+    A combination may be shorter than Z is wide: it then gives the derived columns no weight.
+    """
+
+    def __init__(self, space: IndicatorSpace, chunk: Chunk) -> None:
+        self.space = space
+        self.chunk = chunk
+        self.numeric = np.empty((space.size - space.first_numeric, len(chunk)))
+        for i, block in enumerate(space.numeric):
+            values = np.asarray(product_of_values(chunk, block.values))
+            np.subtract(values, space.shift[block], out=self.numeric[i])
+        for i, combination in enumerate(space.derived, start=len(space.numeric)):
+            self.numeric[i] = self.dot(combination)
+
+    @cached_property
+    def large_packs(self) -> list[PackedColumn]:
+        """The large packs on these rows."""
+        chunk = self.chunk
         return [
-            [
-                2 * (a.margins @ matrix[a.columns, b.columns] @ b.margins.T).ravel()
-                for a, b in combinations(packs, 2)
-            ],
-            [(p.margins * (p.margins @ matrix[p.columns, p.columns])).sum(axis=1) for p in packs],
-            [2 * (p.margins @ matrix[p.columns, numeric]).T.copy() for p in self.packs],
-            matrix[numeric, numeric],
+            PackedColumn(
+                pack, pack.code(chunk).astype(np.intp), product_of_values(chunk, pack.values)
+            )
+            for pack in self.space.large_packs
         ]
 
-
-class View:
-    """Z for the rows of one chunk. A coefficient vector may stop short of the derived columns."""
-
-    def __init__(self, space: Space, chunk: Chunk) -> None:
-        self.space, self.chunk = space, chunk
-        self.numeric = np.empty((space.size - space.first_numeric, len(chunk)))
-        for row, block in zip(self.numeric, space.numeric, strict=False):
-            np.subtract(np.asarray(product(chunk, block.values)), space.shift[block], out=row)
-        for i, combination in enumerate(space.derived, len(space.numeric)):
-            self.numeric[i] = self.times(combination)
-
-    def _read(self, pack: Pack) -> tuple[Pack, Array, Array | None]:
-        return pack, pack.code(self.chunk), product(self.chunk, pack.values)
-
     @cached_property
-    def packs(self) -> list[tuple[Pack, Array, Array | None]]:
-        """Each large pack with its codes and its multiplier."""
-        read = map(self._read, self.space.packs)
-        return [(pack, code.astype(np.intp), value) for pack, code, value in read]
-
-    @cached_property
-    def pair_packs(self) -> list[tuple[Pack, Array, Array | None]]:
-        """Each small pack with its codes and its multiplier."""
-        return [self._read(pack) for pack in self.space.pair_packs]
+    def small_packs(self) -> list[PackedColumn]:
+        """The small packs on these rows."""
+        return [
+            PackedColumn(pack, pack.code(self.chunk), product_of_values(self.chunk, pack.values))
+            for pack in self.space.small_packs
+        ]
 
     @cached_property
     def _pairs(self) -> list[tuple[int, Array, Array | None]]:
+        """For each pair of small packs: the size of its table, each row's cell, its multiplier."""
         pairs = []
-        for (a, left, u), (b, right, v) in combinations(self.pair_packs, 2):
-            size = a.size * b.size
-            wide = left if size < 2**15 else left.astype(np.intp)
-            pairs.append((size, (wide * b.size + right).astype(np.intp, copy=False), times(u, v)))
+        for a, b in combinations(self.small_packs, 2):
+            size = a.pack.size * b.pack.size
+            first = a.code if size < 2**15 else a.code.astype(np.intp)  # or it would overflow
+            cell = (first * b.pack.size + b.code).astype(np.intp, copy=False)
+            pairs.append((size, cell, multiply(a.multiplier, b.multiplier)))
         return pairs
 
-    def times(self, coefficients: Array) -> Array:
-        """Return Z @ coefficients."""
+    def dot(self, combination: Array) -> Array:
+        """Return Z @ combination: a value for each row."""
         result = np.zeros(len(self.chunk))
-        for pack, code, value in self.packs:
-            effects = (pack.margins @ coefficients[pack.columns]).take(code)
-            result += effects if value is None else effects * value
-        for row, slope in zip(self.numeric, coefficients[self.space.first_numeric :], strict=False):
+        for pack, code, multiplier in self.large_packs:
+            effect_by_code = pack.margins @ combination[pack.columns]
+            result += multiply(effect_by_code.take(code), multiplier)
+        slopes = combination[self.space.first_numeric :]
+        for column, slope in zip(self.numeric, slopes, strict=False):
             if slope:
-                result += slope * row
+                result += slope * column
         return result
 
+    def dot_each(self, combinations: Iterable[Array]) -> Array:
+        """Return Z @ c for each combination c, as the rows of an array."""
+        return np.array([self.dot(combination) for combination in combinations])
+
     def sums(self, vector: Array | None) -> Array:
-        """Return Z' @ vector."""
+        """Return Z' @ vector: a sum for each column. None stands for ones."""
         parts = [
-            pack.margins.T @ np.bincount(code, times(value, vector), pack.size)
-            for pack, code, value in self.packs
+            pack.margins.T @ np.bincount(code, multiply(multiplier, vector), pack.size)
+            for pack, code, multiplier in self.large_packs
         ]
-        numeric = self.numeric.sum(axis=1) if vector is None else self.numeric @ vector
-        return np.concatenate([*parts, numeric])
+        parts.append(self.numeric.sum(axis=1) if vector is None else self.numeric @ vector)
+        return np.concatenate(parts)
 
-    def tables(self, weights: Array | None) -> list[Any]:
+    def cross_products(self, weights: Array | None) -> SmallTables:
         """Return the small tables that make up Z' diag(weights) Z."""
-        pairs = [np.bincount(code, times(value, weights), n) for n, code, value in self._pairs]
-        owns = [
-            np.bincount(code, times(times(value, value), weights), pack.size)
-            for pack, code, value in (self.pair_packs[i] for i in self.space.uncrossed)
+        between = [
+            np.bincount(cell, multiply(multiplier, weights), size)
+            for size, cell, multiplier in self._pairs
         ]
-        weighted = self.numeric if weights is None else self.numeric * weights
-        sums = [
-            np.reshape(
-                [np.bincount(code, times(row, value), pack.size) for row in weighted],
-                (-1, pack.size),
-            )
-            for pack, code, value in self.packs
-        ]
-        return [pairs, owns, sums, _inner_products(weighted, self.numeric)]
+        within = []
+        for i in self.space.counted_alone:
+            pack, code, multiplier = self.small_packs[i]
+            squared = multiply(multiplier, multiplier)
+            within.append(np.bincount(code, multiply(squared, weights), pack.size))
+        weighted = multiply(self.numeric, weights)
+        with_numeric = []
+        for pack, code, multiplier in self.large_packs:
+            sums = [np.bincount(code, multiply(x, multiplier), pack.size) for x in weighted]
+            with_numeric.append(np.reshape(sums, (-1, pack.size)))
+        return SmallTables(between, within, with_numeric, _inner_products(weighted, self.numeric))
 
-    def quadratic(self, spread: Sequence[Any]) -> Array:
-        """Return z'Az for each row z, given `Space.spread(A)`."""
-        pairs, owns, sums, squares = spread
-        numeric = self.numeric[: len(squares)]
-        result = np.einsum("ij,ij->j", squares @ numeric, numeric)
-        for (_, code, value), table in zip(self._pairs, pairs, strict=True):
-            result += times(table.take(code), value)
-        for (_, code, value), table in zip(self.pair_packs, owns, strict=True):
-            result += times(table.take(code), times(value, value))
-        for (_, code, value), table in zip(self.packs, sums, strict=True):
-            for row, entries in zip(numeric, table, strict=True):
-                result += times(entries.take(code) * row, value)
+    def quadratic_form(self, matrix: SmallTables) -> Array:
+        """Return z'Az for each row z, given `IndicatorSpace.by_packed_code(A)`."""
+        numeric = self.numeric[: len(matrix.numeric)]
+        result = np.einsum("ij,ij->j", matrix.numeric @ numeric, numeric)
+        for (_, cell, multiplier), table in zip(self._pairs, matrix.between, strict=True):
+            result += multiply(table.take(cell), multiplier)
+        for (_, code, multiplier), table in zip(self.small_packs, matrix.within, strict=True):
+            result += multiply(table.take(code), multiply(multiplier, multiplier))
+        for (_, code, multiplier), table in zip(self.large_packs, matrix.with_numeric, strict=True):
+            for column, entries in zip(numeric, table, strict=True):
+                result += multiply(entries.take(code) * column, multiplier)
         return result
 
     def matrix(self, coding: Any) -> Array:
         """Return Z @ coding as a dense matrix, for users who ask for one."""
         coding = sparse.csr_array(coding)
-        numeric = dense(coding[self.space.first_numeric :])
-        result = self.numeric[: len(numeric)].T @ numeric
-        for pack, code, value in self.packs:
+        slopes = dense(coding[self.space.first_numeric :])
+        result = self.numeric[: len(slopes)].T @ slopes
+        for pack, code, multiplier in self.large_packs:
             rows = dense(pack.margins @ coding[pack.columns])[code]
-            result += rows if value is None else rows * value[:, None]
+            result += rows if multiplier is None else rows * multiplier[:, None]
         return result
 
 
 def _inner_products(left: Array, right: Array) -> Array:
-    """Return the symmetric `left @ right.T`; for a few rows BLAS is slower than plain sums."""
+    """Return the symmetric `left @ right.T`. For a few rows BLAS is slower than plain sums."""
     if len(left) > 6:
         return left @ right.T
     result = np.empty((len(left), len(left)))
     for i, row in enumerate(left):
-        result[i, i:] = result[i:, i] = np.einsum("j,ij->i", row, right[i:])
+        result[i, i:] = np.einsum("j,ij->i", row, right[i:])
+        result[i:, i] = result[i, i:]
     return result
-
-
-@dataclass(frozen=True)
-class Table:
-    """The cross-products Z'WZ of some rows, and their number."""
-
-    rows: Rows
-    space: Space
-    gram: Array
-    nobs: float
-
-    @classmethod
-    def of(cls, rows: Rows, space: Space) -> "Table":
-        """Read the rows once."""
-        tables, nobs = rows.sum(
-            lambda chunk: (space.read(chunk).tables(chunk.mass), chunk.count()), space.chunk_rows
-        )
-        return cls(rows, space, space.assemble(tables), nobs)
-
-    @property
-    def mass(self) -> float:
-        """The sum of the weights."""
-        return float(self.gram[0, 0])
-
-    def means(self, coding: Any) -> Array:
-        """Return the weighted means of `Z @ coding`."""
-        return self.gram[0, : coding.shape[0]] @ coding / self.mass
-
-    def centred(self, coding: Array) -> Array:
-        """Return the cross-products of `Z @ coding` about its means."""
-        used = 1 + np.flatnonzero(coding[1:].any(axis=1))
-        sums = self.gram[0, used] @ coding[used]
-        squares = coding[used].T @ self.gram[np.ix_(used, used)] @ coding[used]
-        return squares - np.multiply.outer(sums, sums) / self.mass

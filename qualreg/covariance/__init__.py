@@ -1,1 +1,52 @@
-"""One class for each `cov_type`."""
+"""The covariances of the coefficients: one class for each `cov_type`.
+
+`base.py` says what such a class provides, and `equations.py` what it is given by an estimator.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qualreg.covariance.base import Covariance
+from qualreg.covariance.classical import Classical
+from qualreg.covariance.clustered import Clustered
+from qualreg.covariance.heteroscedastic import HC0, HC1, HC2, HC3
+from qualreg.design.sample import Sample
+from qualreg.errors import QualregError, check_option, listing
+
+# To add a covariance, add its class here.
+COVARIANCES: list[type[Covariance]] = [
+    Classical,
+    HC0,
+    HC1,
+    HC2,
+    HC3,
+    Clustered,
+]
+
+
+def _find(cov_type: Any) -> type[Covariance]:
+    """Return the class that a user names, in capitals or not."""
+    by_name = {kind.name: kind for kind in COVARIANCES}
+    if isinstance(cov_type, str):
+        spellings = {name.lower(): name for name in by_name}
+        cov_type = spellings.get(cov_type.lower(), cov_type)
+    check_option("cov_type", cov_type, by_name)
+    return by_name[cov_type]
+
+
+def choose_covariance(
+    cov_type: Any, cov_kwds: Mapping[str, Any] | None, sample: Sample
+) -> tuple[Covariance, Sample]:
+    """Return the covariance that `fit` was asked for, and the sample with the columns it needs."""
+    kind = _find(cov_type)
+    options = dict(cov_kwds or {})
+    unknown = options.keys() - set(kind.options)
+    if unknown:
+        remedy = f"It takes {listing(kind.options)}." if kind.options else "It has no options."
+        raise QualregError(
+            f"cov_type={kind.name!r} does not take {listing(unknown)} in cov_kwds. {remedy}"
+        )
+    columns = kind.side_columns(options, sample)
+    if columns:
+        sample = sample.with_side_columns(columns)
+    return kind.from_options(options, sample), sample

@@ -1,79 +1,86 @@
-"""The design matrix of a formula, held as a sparse coding of the indicator space.
+"""The design matrix of a formula, as X = ZT with a small sparse coding matrix T.
 
-patsy decides the contrasts and the column names. It sees only the levels of each variable, never
-the rows.
+T has a row per column of Z and a column per column of X. For ``sex + age``, with men omitted and
+age stored less 40:
+
+                   Intercept  sex[T.f]  age
+    constant           1         0      40
+    men                0         0       0
+    women              0         1       0
+    age - 40           0         0       1
+
+A classification's block of T is its contrast matrix. An interaction's block is the Kronecker
+product of its classifications' contrast matrices.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import patsy
 from scipy import sparse
 
+from qualreg.core.arrays import Array
 from qualreg.core.packing import Block
-from qualreg.core.rows import Array
-from qualreg.core.space import Space
-from qualreg.design.formula import Formula, Term, Unit, term_name
+from qualreg.core.space import IndicatorSpace
+from qualreg.design.catalogue import VariableInfo
+from qualreg.design.formula import Formula, Term, Unit, contains, term_name
+from qualreg.design.patsy_design import design_info
 from qualreg.design.sample import Sample
-from qualreg.design.scan import Coding
-from qualreg.errors import QualregError, UnavailableError
+from qualreg.errors import QualregError
 
-_LEVELS_ONLY = object()
+
+class Entries(NamedTuple):
+    """The entries of a matrix that are not zero."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Entries":
+        """List them."""
+        rows, columns = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
+        return cls(rows, columns, matrix[rows, columns])
+
+
+def _sparse_matrix(pieces: Sequence[Entries], shape: tuple[int, int]) -> Any:
+    rows, columns, values = map(np.concatenate, zip(*pieces, strict=True))
+    return sparse.csc_array((values, (rows, columns)), shape=shape)
 
 
 @dataclass(frozen=True)
-class _Part:
-    """A run of a term's columns: the product of `units`, the first varying fastest."""
+class Subterm:
+    """Adjacent columns of X: all products of one column from each of `units`.
+
+    A term is usually one subterm. It is several if the formula lacks some of its margins, which
+    patsy then adds.
+
+    Attributes
+    ----------
+    start
+        The first column.
+    widths
+        How many columns each unit has. The first unit's vary fastest.
+    contrasts
+        The contrast matrix of each classification.
+    """
 
     start: int
     units: Term
     widths: tuple[int, ...]
-    contrasts: dict[Unit, Any]
+    contrasts: dict[Unit, Entries]
 
+    def width(self, unit: Unit) -> int:
+        """Return how many columns a unit has."""
+        return self.widths[self.units.index(unit)]
 
-class _PatsyFactor:
-    """A unit in patsy's factor protocol."""
-
-    origin = None
-
-    def __init__(self, unit: Unit, sample: Sample) -> None:
-        self.unit, self.sample, self.code = unit, sample, unit.name
-
-    def name(self) -> str:
-        return self.unit.name
-
-    def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
-        return 0
-
-    def eval(self, state: Any, data: Any) -> Any:
-        key = self.unit.members[0].key
-        coding = self.sample.codings[key]
-        if data is _LEVELS_ONLY:
-            if not coding.categorical:
-                return np.zeros((1, len(coding.centres)))
-            return patsy.builtins.C(None, _contrast(coding), coding.levels.tolist())
-        if len(self.unit.members) > 1:
-            raise UnavailableError(f"patsy cannot build {self.unit.name}. Use predict(data).")
-        new = self.sample.reader([key]).read(data)
-        if not coding.categorical:
-            return new.expand(np.column_stack([new.chunk.values[k] for k in coding.keys(key)]))
-        codes = np.nan_to_num(new.expand(new.chunk.codes[key]), nan=-1).astype(int)
-        return pd.Series(pd.Categorical.from_codes(codes, coding.levels), new.index)
-
-
-def _contrast(coding: Coding) -> Any:
-    """Return the user's contrast; a matrix loses the rows of the levels that are not used."""
-    contrast, declared = coding.contrast, coding.declared
-    matrix = getattr(contrast, "matrix", contrast)
-    if declared is None or np.ndim(matrix) != 2 or len(matrix) != len(declared):
-        return contrast
-    rows = np.asarray(matrix)[declared.isin(coding.levels)]
-    return rows if matrix is contrast else patsy.ContrastMatrix(rows, contrast.column_suffixes)
+    def stride(self, unit: Unit) -> int:
+        """Return how far apart in X a unit's columns are."""
+        return math.prod(self.widths[: self.units.index(unit)])
 
 
 class Design:
@@ -88,7 +95,30 @@ class Design:
     """
 
     def __init__(self, formula: Formula, sample: Sample) -> None:
-        self.formula, self.sample = formula, sample
+        self.formula = formula
+        self.sample = sample
+        self._check_terms()
+        info = design_info(formula, sample)
+        patsy_terms = {tuple(factor.unit for factor in term.factors): term for term in info.terms}
+        # patsy sorts the terms of a formula. The columns of an exog keep their order.
+        order = list(patsy_terms) if formula.text is not None else formula.terms_with_intercept
+
+        self.names: list[str] = []
+        self.columns: dict[Term, Array] = {}
+        self._subterms: dict[Term, list[Subterm]] = {}
+        for term in order:
+            start = len(self.names)
+            if term:
+                self.names += info.column_names[info.term_slices[patsy_terms[term]]]
+            else:
+                self.names.append(str(formula.intercept))
+            self.columns[term] = np.arange(start, len(self.names))
+            self._subterms[term] = self._read_subterms(info.term_codings[patsy_terms[term]], start)
+        self._check_width(len(self.names))
+
+    def _check_terms(self) -> None:
+        """Refuse what patsy could not code, or could only by filling the memory."""
+        formula = self.formula
         for unit in formula.units:
             if self.is_categorical(unit) and len(self.levels(unit)) < 2:
                 raise QualregError(
@@ -97,178 +127,164 @@ class Design:
                 )
         if formula.intercept and "Intercept" in map(term_name, formula.terms):
             raise QualregError("A column named Intercept clashes with the constant. Rename it.")
-        self._check_width(max((self._width(term, 1) for term in formula.terms), default=0))
-        info = self.patsy_info()
-        found = {tuple(f.unit for f in term.factors): term for term in info.terms}
-        order = list(found)
-        if formula.text is None:
-            order = list(formula.terms)
-            order[formula.intercept_at : formula.intercept_at] = [()] * bool(formula.intercept)
-        self.names: list[str] = []
-        self.columns: dict[Term, Array] = {}
-        self._parts: dict[Term, list[_Part]] = {}
-        for term in order:
-            start = len(self.names)
-            names = info.column_names[info.term_slices[found[term]]]
-            self.names += names if term else [str(formula.intercept)]
-            self.columns[term] = np.arange(start, len(self.names))
-            self._parts[term] = list(self._read_parts(info.term_codings[found[term]], start))
-        self._check_width(len(self.names))
+        self._check_width(max((self._size(term, omitted=1) for term in formula.terms), default=0))
 
-    def _width(self, term: Term, omitted: int) -> int:
-        codings = map(self.coding, term)
+    def _size(self, term: Term, omitted: int = 0) -> int:
+        """Count a term's cells; or its columns, if each classification has an omitted category."""
         return math.prod(
-            len(c.levels) - omitted if c.categorical else len(c.centres) for c in codings
+            len(info.levels) - omitted if info.categorical else len(info.centres)
+            for info in map(self.info, term)
         )
 
     def _check_width(self, width: int) -> None:
-        limit = self.sample.request.max_columns
-        cells = sum(self._width(term, 0) for term in self.formula.terms)
+        limit = self.sample.options.max_columns
+        cells = sum(map(self._size, self.formula.terms))
         if width > limit or cells > 8 * limit:
-            widest = max(self.formula.terms, key=lambda term: self._width(term, 0))
+            widest = max(self.formula.terms, key=self._size)
             raise QualregError(
                 f"The model needs more than max_columns={limit} columns: {term_name(widest)} alone "
-                f"has {self._width(widest, 0):,} cells. Merge categories, or raise max_columns."
+                f"has {self._size(widest):,} cells. Merge categories, or raise max_columns."
             )
 
-    def patsy_info(self) -> patsy.DesignInfo:
-        """Return patsy's description. It cannot be pickled, so it is not kept."""
-        factors = {unit: _PatsyFactor(unit, self.sample) for unit in self.formula.units}
-        terms = [patsy.INTERCEPT] * bool(self.formula.intercept)
-        terms += [patsy.Term([factors[unit] for unit in term]) for term in self.formula.terms]
-        try:
-            return patsy.design_matrix_builders([terms], lambda: iter([_LEVELS_ONLY]), _NO_NAMES)[0]
-        except (patsy.PatsyError, ValueError, TypeError) as error:
-            names = [u.name for u in self.formula.units if self.coding(u).contrast is not None]
-            raise QualregError(
-                f"Cannot code {' or '.join(names) or 'the formula'}: {error}. A contrast must fit "
-                "the categories that the rows used have."
-            ) from None
+    def _read_subterms(self, patsy_subterms: Sequence[Any], start: int) -> list[Subterm]:
+        subterms = []
+        for found in patsy_subterms:
+            units = tuple(factor.unit for factor in found.factors)
+            matrices = {f.unit: contrast.matrix for f, contrast in found.contrast_matrices.items()}
+            widths = tuple(
+                matrices[unit].shape[1] if unit in matrices else len(self.info(unit).centres)
+                for unit in units
+            )
+            contrasts = {unit: Entries.of(matrix) for unit, matrix in matrices.items()}
+            subterms.append(Subterm(start, units, widths, contrasts))
+            start += found.num_columns
+        return subterms
 
-    def _read_parts(self, subterms: Sequence[Any], start: int) -> Iterator[_Part]:
-        for subterm in subterms:
-            units = tuple(factor.unit for factor in subterm.factors)
-            contrasts = {f.unit: _nonzeros(c.matrix) for f, c in subterm.contrast_matrices.items()}
-            widths = [
-                contrasts[u][3] if u in contrasts else len(self.coding(u).centres) for u in units
-            ]
-            yield _Part(start, units, tuple(widths), contrasts)
-            start += subterm.num_columns
+    def with_terms(self, terms: Sequence[Term]) -> "Design":
+        """Return the design of other terms on the same sample."""
+        return Design(self.formula.with_terms(terms), self.sample)
 
-    def coding(self, unit: Unit) -> Coding:
+    def info(self, unit: Unit) -> VariableInfo:
         """Return what the sample knows of a unit."""
-        return self.sample.codings[unit.members[0].key]
+        return self.sample.variables[unit.members[0].key]
 
     def is_categorical(self, unit: Unit) -> bool:
         """Say whether a unit is a classification."""
-        return self.coding(unit).categorical
+        return self.info(unit).categorical
 
     def levels(self, unit: Unit) -> pd.Index:
         """Return a classification's categories."""
-        return self.coding(unit).levels
+        return self.info(unit).levels
 
     @property
     def terms(self) -> list[Term]:
         """The terms without the intercept, in the order of their columns."""
         return [term for term in self.columns if term]
 
-    def cell_blocks(self, term: Term) -> list[Block]:
-        """Return the indicator blocks of a term's classifications; several if one is shared."""
-        members = [unit.members for unit in term if self.is_categorical(unit)]
-        return [Block(tuple(factor.key for factor in combo)) for combo in product(*members)]
+    def higher_terms(self, term: Term) -> list[Term]:
+        """Return the interactions that contain a term."""
+        return [other for other in self.terms if contains(other, term)]
 
-    def _numeric_columns(self, term: Term) -> Iterator[dict[Unit, tuple[int, str]]]:
-        units = [unit for unit in term if not self.is_categorical(unit)]
-        choices = [enumerate(self.coding(u).keys(u.members[0].key)) for u in units]
-        return (dict(zip(units, choice, strict=True)) for choice in product(*choices))
+    def with_margins(self, term: Term) -> list[Term]:
+        """Return a term and those that it contains: a, b and a:b for a:b."""
+        return [other for other in self.terms if set(other) <= set(term)]
 
-    @property
-    def blocks(self) -> list[Block]:
-        """The blocks of the indicator space that the design needs."""
-        return [
-            Block(block.cells, tuple(key for _, key in choice.values()))
-            for term in self.terms
-            for choice in self._numeric_columns(term)
-            for block in self.cell_blocks(term)
-        ]
+    def columns_of(self, terms: Sequence[Term]) -> Array:
+        """Return the positions of some terms' columns."""
+        return np.concatenate([np.zeros(0, np.intp), *(self.columns[term] for term in terms)])
 
     @property
     def keys(self) -> list[str]:
         """The sample's variables that the design reads."""
         return [factor.key for factor in self.formula.regressors]
 
-    def _entries(self, part: _Part, over: Term) -> tuple[Array, Array, Array]:
-        """Return the nonzeros of a part's Kronecker product, with a row per cell of `over`."""
-        rows, columns, values = np.zeros(1, np.intp), np.array([part.start]), np.ones(1)
-        for unit in filter(self.is_categorical, over):
-            size = len(self.levels(unit))
-            row, column, value = np.arange(size), np.zeros(size, np.intp), np.ones(size)
-            if unit in part.contrasts:
-                row, column, value, _ = part.contrasts[unit]
-                column = column * math.prod(part.widths[: part.units.index(unit)])
-            rows = np.add.outer(rows * size, row).ravel()
-            columns = np.add.outer(columns, column).ravel()
-            values = np.multiply.outer(values, value).ravel()
-        return rows, columns, values
+    def cell_blocks(self, term: Term) -> list[Block]:
+        """Return the indicator blocks of a term's classifications; several if one is shared."""
+        members = [unit.members for unit in term if self.is_categorical(unit)]
+        return [Block(tuple(factor.key for factor in factors)) for factors in product(*members)]
 
-    def matrix(self, space: Space, *, sum_to_zero: bool = False) -> Any:
+    def _term_blocks(self, term: Term) -> Iterator[tuple[Block, dict[Unit, int]]]:
+        """Yield each block of Z that a term uses, and which column of each numeric unit it has."""
+        numeric = [unit for unit in term if not self.is_categorical(unit)]
+        keys = [self.info(unit).column_keys(unit.members[0].key) for unit in numeric]
+        for choice in product(*(range(len(names)) for names in keys)):
+            values = tuple(names[j] for names, j in zip(keys, choice, strict=True))
+            for block in self.cell_blocks(term):
+                yield Block(block.cells, values), dict(zip(numeric, choice, strict=True))
+
+    @property
+    def blocks(self) -> list[Block]:
+        """The blocks of Z that the design needs."""
+        return [block for term in self.terms for block, _ in self._term_blocks(term)]
+
+    def _kronecker(self, subterm: Subterm, term: Term) -> Entries:
+        """Return a subterm's contrasts, with a row per cell of `term` and the columns of X."""
+        rows = np.zeros(1, np.intp)
+        columns = np.array([subterm.start])
+        values = np.ones(1)
+        for unit in filter(self.is_categorical, term):
+            size = len(self.levels(unit))
+            if unit in subterm.contrasts:
+                contrast = subterm.contrasts[unit]
+                offsets = contrast.columns * subterm.stride(unit)
+            else:  # the subterm is the same in all of this unit's categories: a column of ones
+                contrast = Entries.of(np.ones((size, 1)))
+                offsets = contrast.columns
+            rows = np.add.outer(rows * size, contrast.rows).ravel()
+            columns = np.add.outer(columns, offsets).ravel()
+            values = np.multiply.outer(values, contrast.values).ravel()
+        return Entries(rows, columns, values)
+
+    def coding(self, space: IndicatorSpace, *, sum_to_zero: bool = False) -> Any:
         """Return the sparse T with X = Z @ T; optionally with contrasts that sum to zero."""
-        entries = []
-        for term, parts in self._parts.items():
-            for part in parts:
-                rows, columns, values = self._entries(
-                    self._balanced(part) if sum_to_zero else part, term
-                )
-                for choice, cells in product(self._numeric_columns(term), self.cell_blocks(term)):
-                    block = Block(cells.cells, tuple(key for _, key in choice.values()))
-                    at = columns + sum(
-                        j * math.prod(part.widths[: part.units.index(unit)])
-                        for unit, (j, _) in choice.items()
-                    )
-                    entries.append((rows + space.slices[block].start, at, values))
-                    if space.shift.get(block):
-                        entries.append((rows, at, values * space.shift[block]))
-        return _assemble(entries, (space.size, len(self.names)))
+        pieces = []
+        for term, subterms in self._subterms.items():
+            for subterm in subterms:
+                if sum_to_zero:
+                    subterm = self._summing_to_zero(subterm)
+                rows, first_columns, values = self._kronecker(subterm, term)
+                for block, choice in self._term_blocks(term):
+                    offset = sum(j * subterm.stride(unit) for unit, j in choice.items())
+                    columns = first_columns + offset
+                    pieces.append(Entries(space.slices[block].start + rows, columns, values))
+                    if space.shift.get(block):  # add back what Z took off, from the constant
+                        pieces.append(Entries(rows, columns, values * space.shift[block]))
+        return _sparse_matrix(pieces, (space.size, len(self.names)))
 
-    def _balanced(self, part: _Part) -> _Part:
-        contrasts = dict(part.contrasts)
-        for unit, (row, column, value, width) in part.contrasts.items():
+    def _summing_to_zero(self, subterm: Subterm) -> Subterm:
+        contrasts = dict(subterm.contrasts)
+        for unit, entries in subterm.contrasts.items():
             size = len(self.levels(unit))
-            if width < size:
-                matrix = sparse.coo_array((value, (row, column)), (size, width)).toarray()
-                full = np.vstack([np.eye(width), -np.ones(width)])
-                contrasts[unit] = _nonzeros(full if width == size - 1 else matrix - matrix.mean(0))
-        return replace(part, contrasts=contrasts)
+            width = subterm.width(unit)
+            if width == size - 1:
+                contrasts[unit] = Entries.of(np.vstack([np.eye(width), -np.ones(width)]))
+            elif width < size:  # a few chosen contrasts, such as a linear trend
+                matrix = _sparse_matrix([entries], (size, width)).toarray()
+                contrasts[unit] = Entries.of(matrix - matrix.mean(axis=0))
+        return replace(subterm, contrasts=contrasts)
 
     def cell_effects(self, term: Term) -> Any:
-        """Return each cell's effect as a sparse row of weights on the columns.
+        """Return each cell's effect as a sparse row of weights on the columns of X.
 
         The term's margins count towards it, so the differences between cells do not depend on
         the coding.
         """
-        margins = [other for other in self.terms if set(other) <= set(term)]
-        entries = [self._entries(part, term) for other in margins for part in self._parts[other]]
-        return sparse.csr_array(_assemble(entries, (self._width(term, 0), len(self.names))))
+        pieces = [
+            self._kronecker(subterm, term)
+            for margin in self.with_margins(term)
+            for subterm in self._subterms[margin]
+        ]
+        return sparse.csr_array(_sparse_matrix(pieces, (self._size(term), len(self.names))))
 
     def references(self) -> dict[str, Any]:
         """Return the omitted category of each classification that is coded by dummies."""
         found = {}
-        for part in (part for parts in self._parts.values() for part in parts):
-            for unit, (row, _, value, width) in part.contrasts.items():
-                omitted = np.setdiff1d(np.arange(len(self.levels(unit))), row)
-                if len(omitted) == 1 and len(value) == width and (value == 1).all():
-                    found[unit.name] = self.levels(unit).tolist()[omitted[0]]
+        for subterms in self._subterms.values():
+            for subterm in subterms:
+                for unit, contrast in subterm.contrasts.items():
+                    levels = self.levels(unit)
+                    omitted = np.setdiff1d(np.arange(len(levels)), contrast.rows)
+                    one_per_column = len(contrast.values) == subterm.width(unit)
+                    if len(omitted) == 1 and one_per_column and (contrast.values == 1).all():
+                        found[unit.name] = levels.tolist()[omitted[0]]
         return found
-
-
-_NO_NAMES = patsy.EvalEnvironment([{}])
-
-
-def _nonzeros(matrix: Array) -> tuple[Array, Array, Array, int]:
-    row, column = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
-    return row, column, matrix[row, column], matrix.shape[1]
-
-
-def _assemble(entries: Sequence[tuple[Array, Array, Array]], shape: tuple[int, int]) -> Any:
-    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csc_array((values, (rows, columns)), shape=shape)

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
+from qualreg.design.patsy_adapter import forget_training_rows, new_transform
 from qualreg.design.portable import Portable
 from qualreg.design.tables import column, is_dask, is_vector, library, vector
 from qualreg.errors import QualregError, caller, suggestion
@@ -144,11 +145,14 @@ class Expression(Portable):
     """
 
     def __init__(self, name: str, code: str, inputs: dict[str, str]) -> None:
-        self.name, self.code, self.inputs = name, code, inputs
+        self.name = name
+        self.code = code
+        self.inputs = inputs
         self.namespace: dict[str, Any] = {}
         self.vectors: dict[str, pd.Series] = {}
         self.transforms: list[tuple[str, str]] = []
-        self.handles_missing = self.multiplies = False
+        self.handles_missing = False
+        self.multiplies = False
 
     @classmethod
     def of_column(cls, name: str) -> "Expression":
@@ -192,14 +196,14 @@ class Expression(Portable):
             _run(code, {**self.namespace, **columns}, self.name)
             _run(f"{key}.memorize_finish()", dict(self.namespace), self.name)
 
-    def release(self, rows: int) -> None:
+    def remove_data(self, rows: int) -> None:
         """Forget whatever holds a value per row."""
         self.vectors = {}
         for key, value in list(self.namespace.items()):
             if getattr(value, "shape", ()) and not callable(value) and _length(value) == rows:
                 del self.namespace[key]
-            elif hasattr(value, "_all_knots"):  # a patsy spline keeps its training rows
-                vars(value).pop("_tmp", None)
+            else:
+                forget_training_rows(value)
 
 
 def _length(value: Any) -> int | None:
@@ -208,7 +212,9 @@ def _length(value: Any) -> int | None:
 
 class _Binder(ast.NodeTransformer):
     def __init__(self, expression: Expression, scope: Scope, local: set[str]) -> None:
-        self.expression, self.scope, self.local = expression, scope, local
+        self.expression = expression
+        self.scope = scope
+        self.local = local
 
     def _input(self, name: str) -> ast.Name:
         inputs = self.expression.inputs
@@ -227,7 +233,8 @@ class _Binder(ast.NodeTransformer):
             return node
         if found := self._column(node):
             return found
-        value, table = self.scope.lookup(node.id), self.scope.table
+        value = self.scope.lookup(node.id)
+        table = self.scope.table
         if is_vector(value) and not is_dask(table) and len(value) == len(table):
             labelled = isinstance(value, pd.Series) and not value.index.isin(table.index).any()
             if not labelled:  # else it is a look-up table that happens to be as long
@@ -262,9 +269,10 @@ class _Binder(ast.NodeTransformer):
                 match node.func:
                     case ast.Attribute(ast.Name(owner), attribute):
                         function = getattr(expression.namespace.get(owner), attribute, None)
-        if hasattr(function, "__patsy_stateful_transform__"):
+        transform = new_transform(function)
+        if transform is not None:
             key = f"_transform{len(expression.transforms)}"
-            expression.namespace[key] = function.__patsy_stateful_transform__()
+            expression.namespace[key] = transform
             node.func = ast.Attribute(ast.Name(key), "memorize_chunk")
             expression.transforms.append((key, ast.unparse(node)))
             node.func = ast.Attribute(ast.Name(key), "transform")

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qualreg.core.rows import Array
+from qualreg.core.arrays import Array
 from qualreg.design.expression import Expression
+from qualreg.design.patsy_adapter import unpack_categorical
 from qualreg.design.portable import Portable
 from qualreg.design.tables import vector
 from qualreg.design.variables import (
     Categories,
     Numbers,
-    Variable,
+    Values,
     as_categories,
-    as_variable,
+    as_values,
     plain,
 )
 from qualreg.errors import QualregError, warn
@@ -56,11 +57,14 @@ class Factor(Portable):
         keeps_missing: bool = False,
         many_levels: bool = False,
     ) -> None:
-        self.expression, self.name = expression, name or expression.name
+        self.expression = expression
+        self.name = name or expression.name
         self.bare = expression.inputs.get(expression.code, expression.name)
-        self.categorical, self.contrast = categorical, contrast
+        self.categorical = categorical
+        self.contrast = contrast
         self.levels = None if levels is None else list(levels)
-        self.keeps_missing, self.many_levels = keeps_missing, many_levels
+        self.keeps_missing = keeps_missing
+        self.many_levels = many_levels
         self.fingerprint: bytes | None = None
 
     @property
@@ -73,7 +77,7 @@ class Factor(Portable):
         """The columns that it reads."""
         return list(self.expression.inputs.values())
 
-    def learn(self, frame: pd.DataFrame, counts: Array | None, *, repeated: bool) -> Variable:
+    def learn(self, frame: pd.DataFrame, counts: Array | None, *, repeated: bool) -> Values:
         """Evaluate on the data of a fit, where row i stands for `counts[i]` rows."""
         expression = self.expression
         columns = self._columns(frame, fitting=True)
@@ -95,7 +99,7 @@ class Factor(Portable):
                 )
         return variable
 
-    def evaluate(self, frame: pd.DataFrame, *, categorical: bool) -> Variable:
+    def evaluate(self, frame: pd.DataFrame, *, categorical: bool) -> Values:
         """Evaluate on other data."""
         columns = self._columns(frame, fitting=False)
         if self.expression.is_column:
@@ -132,12 +136,14 @@ class Factor(Portable):
 
     def _compute(
         self, columns: Mapping[str, pd.Series], absent: Array, frame: Any, categorical: bool
-    ) -> Variable:
+    ) -> Values:
         """Run the code. A row with a missing input is missing, unless the code deals with it."""
-        expression, present = self.expression, np.flatnonzero(~absent)
+        expression = self.expression
+        present = np.flatnonzero(~absent)
         partial = bool(expression.transforms) and 0 < len(present) < len(frame)
         if partial:  # splines refuse missing values
-            columns, frame = _take(columns, present), pd.DataFrame(index=range(len(present)))
+            columns = _take(columns, present)
+            frame = pd.DataFrame(index=range(len(present)))
         variable = self._read(expression.run(columns), categorical, frame)
         if partial:
             rows = np.maximum(np.cumsum(~absent) - 1, 0)
@@ -149,10 +155,11 @@ class Factor(Portable):
             return Numbers(np.where(absent, np.nan, variable.columns[:, rows]))
         return replace(variable, codes=np.where(absent, -1, variable.codes[rows]))
 
-    def _read(self, values: Any, categorical: bool, frame: Any = None) -> Variable:
-        contrast, levels = self.contrast, self.levels
-        if type(values).__name__ == "_CategoricalBox":  # patsy's C(), called inside other code
-            values, contrast, levels = values.data, values.contrast, values.levels
+    def _read(self, values: Any, categorical: bool, frame: Any = None) -> Values:
+        contrast = self.contrast
+        levels = self.levels
+        if boxed := unpack_categorical(values):  # patsy's C(), called inside other code
+            values, contrast, levels = boxed
             categorical = True
         if frame is not None:
             if np.ndim(values) not in (1, 2) or len(values) != len(frame):
@@ -164,9 +171,9 @@ class Factor(Portable):
                 values = vector(values, frame, self.name)
         if categorical:
             return as_categories(values, self.bare, contrast, levels)
-        return as_variable(values, self.name)
+        return as_values(values, self.name)
 
-    def _is_row_wise(self, columns: Mapping[str, pd.Series], variable: Variable) -> bool:
+    def _is_row_wise(self, columns: Mapping[str, pd.Series], variable: Values) -> bool:
         """Check that a few rows get the same values alone as they did among all."""
         numeric = isinstance(variable, Numbers)
         values = variable.columns[0] if isinstance(variable, Numbers) else variable.codes
@@ -187,11 +194,12 @@ class Factor(Portable):
         return True
 
 
-def _agree(part: Variable, whole: Variable, rows: Array) -> bool:
+def _agree(part: Values, whole: Values, rows: Array) -> bool:
     if isinstance(part, Categories) and isinstance(whole, Categories):
         return part.at(np.arange(len(rows))) == whole.at(rows)
     if isinstance(part, Numbers) and isinstance(whole, Numbers):
-        mine, theirs = part.columns, whole.columns[:, rows]
+        mine = part.columns
+        theirs = whole.columns[:, rows]
         tiny = 1e-12 * np.abs(theirs[np.isfinite(theirs)]).max(initial=0)
         return mine.shape == theirs.shape and np.allclose(mine, theirs, rtol=1e-12, atol=tiny)
     return False

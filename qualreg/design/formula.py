@@ -1,17 +1,15 @@
-"""Formulas and (endog, exog) pairs as lists of terms."""
+"""A model's two sides, as lists of terms.
 
-import ast
-from collections.abc import Callable, Iterable
+In ``y ~ C(a) + C(a):np.log(x)`` there are two *terms*. The second is the product of two *units*,
+``C(a)`` and ``np.log(x)``. A unit is one variable, a `Factor`, except that ``shared(a, b)`` is
+several with one set of effects.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
-import pandas as pd
-import patsy
-
-from qualreg.design.expression import Expression, Scope
+from qualreg.design.expression import Expression
 from qualreg.design.factors import Factor
-from qualreg.design.tables import as_table, library, vector
 from qualreg.errors import QualregError, listing
 
 
@@ -40,6 +38,11 @@ Term = tuple[Unit, ...]
 def term_name(term: Term) -> str:
     """Name a term as patsy does."""
     return ":".join(unit.name for unit in term)
+
+
+def contains(term: Term, margin: Term) -> bool:
+    """Say whether a term is an interaction of `margin` with something more."""
+    return set(margin) < set(term)
 
 
 @dataclass(frozen=True)
@@ -92,27 +95,41 @@ class Formula:
     @property
     def exog_columns(self) -> list[str]:
         """The columns of the `exog` that the model was made from."""
-        names = [term_name(term) for term in self.terms]
-        names[self.intercept_at : self.intercept_at] = [self.intercept] if self.intercept else []
-        return names
+        return [term_name(term) or str(self.intercept) for term in self.terms_with_intercept]
+
+    @property
+    def terms_with_intercept(self) -> list[Term]:
+        """The terms, with `()` for the intercept in its place."""
+        terms = list(self.terms)
+        if self.intercept:
+            terms.insert(self.intercept_at, ())
+        return terms
+
+    @property
+    def shared_pools(self) -> list[tuple[str, ...]]:
+        """The keys of the classifications in each ``shared()``."""
+        shared = [unit for unit in self.units if len(unit.members) > 1]
+        return [tuple(factor.key for factor in unit.members) for unit in shared]
 
     def with_terms(self, terms: Iterable[Term]) -> "Formula":
         """Return the formula with another right side."""
         terms = tuple(terms)
         if self.text is None:
             return replace(self, terms=terms, intercept_at=0)
-        right = [*([] if self.intercept else ["0"]), *map(term_name, terms)] or ["1"]
+        names = [term_name(term) for term in terms]
+        if not self.intercept:
+            names.insert(0, "0")
         left = " + ".join(unit.name for unit in self.outcomes)
-        return replace(self, text=f"{left} ~ {' + '.join(right)}", terms=terms)
+        right = " + ".join(names) or "1"
+        return replace(self, text=f"{left} ~ {right}", terms=terms)
 
     def with_categorical_outcome(self) -> "Formula":
         """Return the formula with its outcome read as categories."""
         old = self.outcome
         if old.categorical:
             return self
-        return replace(
-            self, outcomes=(Unit(old.name, (Factor(old.expression, categorical=True),)),)
-        )
+        unit = Unit(old.name, (Factor(old.expression, categorical=True),))
+        return replace(self, outcomes=(unit,))
 
     def nested_in(self, unit: Unit) -> "Formula":
         """Return the formula with separate effects in each category of `unit`."""
@@ -125,105 +142,6 @@ class Formula:
         return replace(nested, nest=unit)
 
 
-def describe(text: str, scope: Scope) -> patsy.ModelDesc:
-    """Let patsy expand the operators of a formula."""
-    if not isinstance(text, str):
-        raise QualregError(
-            f"The formula must be text such as 'y ~ C(a) + x', not {type(text).__name__}."
-        )
-    try:
-        return patsy.ModelDesc.from_formula(" ".join(scope.hide_quotes(text).splitlines()))
-    except Exception as error:  # patsy lets the tokenizer's own errors through
-        raise QualregError(f"Cannot read the formula: {scope.show_quotes(str(error))}") from None
-
-
-def read_factor(tree: ast.expr, scope: Scope, name: str | None = None, **options: Any) -> Factor:
-    """Bind one expression. The options of an outermost ``C()`` are evaluated once, here."""
-    name = name or scope.show_quotes(ast.unparse(tree))
-    match tree:
-        case ast.Call(ast.Name("C"), [inner, *rest], keywords):
-            given = dict(zip(("contrast", "levels"), rest, strict=False))
-            given |= {str(keyword.arg): keyword.value for keyword in keywords}
-            if unknown := given.keys() - {"contrast", "levels"}:
-                raise QualregError(
-                    f"{name}: C() takes contrast and levels, not {listing(unknown)}."
-                )
-            options |= {key: scope.constant(node) for key, node in given.items()}
-            expression = Expression.bind(inner, scope, scope.show_quotes(ast.unparse(inner)))
-            return Factor(expression, name, **(options | {"categorical": True}))
-    return Factor(Expression.bind(tree, scope, name), **options)
-
-
-def read_unit(tree: ast.expr, scope: Scope, name: str) -> Unit:
-    """Bind one of patsy's factors."""
-    match tree:
-        case ast.Call(ast.Name("shared"), arguments, keywords):
-            members = [read_factor(node, scope, categorical=True) for node in arguments]
-            if keywords or len({m.bare for m in members}) < max(len(members), 2):
-                raise QualregError(f"{name}: shared() takes two or more different classifications.")
-            return Unit(name, tuple(members))
-    return Unit(name, (read_factor(tree, scope, name),))
-
-
 def column_unit(name: str, *, categorical: bool = False) -> Unit:
     """Return the unit of a column that is used as it is."""
     return Unit(name, (Factor(Expression.of_column(name), categorical=categorical),))
-
-
-def parse(
-    text: str, scope: Scope, reader: Callable[[ast.expr, Scope, str], Unit] = read_unit
-) -> Formula:
-    """Read a formula."""
-    description = describe(text, scope)
-    if not description.lhs_termlist:
-        raise QualregError(f"The formula {text!r} has no outcome. Write it as 'y ~ x'.")
-    if not description.rhs_termlist:
-        raise QualregError(f"The formula {text!r} has nothing on its right side. Add a term.")
-    units: dict[str, Unit] = {}
-
-    def read(term: patsy.Term) -> Term:
-        for factor in term.factors:
-            if factor.code not in units:
-                name = scope.show_quotes(factor.code)
-                units[factor.code] = reader(scope.parse(factor.code), scope, name)
-        return tuple(units[factor.code] for factor in term.factors)
-
-    outcomes = tuple(unit for term in description.lhs_termlist for unit in read(term))
-    terms = tuple(read(term) for term in description.rhs_termlist if term.factors)
-    intercept = "Intercept" if patsy.INTERCEPT in description.rhs_termlist else None
-    return Formula(text, outcomes, terms, intercept)
-
-
-def as_frame(values: Any, names: Callable[[int], list[str]]) -> pd.DataFrame:
-    """Return an array, a Series or a table as a DataFrame with text column names."""
-    if isinstance(values, pd.Series):
-        return values.to_frame(names(1)[0] if values.name is None else str(values.name))
-    if hasattr(values, "columns") or hasattr(values, "keys") or library(values) == "pyarrow":
-        return as_table(values).rename(columns=str)
-    if np.ndim(values) not in (1, 2):
-        raise QualregError(f"endog and exog must have 1 or 2 dimensions, not {np.ndim(values)}.")
-    frame = pd.DataFrame(values)
-    return frame.set_axis(names(frame.shape[1]), axis=1)
-
-
-def from_arrays(endog: Any, exog: Any) -> tuple[Formula, pd.DataFrame]:
-    """Read an (endog, exog) pair: each column of `exog` is a term, and no constant is added."""
-    if isinstance(endog, str):
-        raise QualregError("The class takes arrays. For a formula use from_formula(formula, data).")
-    left = as_frame(endog, lambda k: ["y"] if k == 1 else [f"y{j + 1}" for j in range(k)])
-    right = as_frame(exog, lambda k: [f"x{j + 1}" for j in range(k)])
-    ones = [j for j, (_, c) in enumerate(right.items()) if c.dtype.kind in "iuf" and c.eq(1).all()]
-    if ones and not hasattr(exog, "columns") and not hasattr(exog, "keys"):
-        names = [f"x{j + 1}" for j in range(right.shape[1] - 1)]
-        right.columns = [*names[: ones[0]], "const", *names[ones[0] :]]
-    if library(exog) != "pandas" and len(left) == len(right):
-        right.index = left.index
-    if clash := set(left.columns) & set(right.columns):
-        raise QualregError(f"{listing(clash)} is in both endog and exog. Rename or drop it.")
-    table = right.copy(deep=False)
-    for name, values in left.items():
-        table[name] = vector(values if library(endog) == "pandas" else values.array, right, "endog")
-    at = ones[0] if ones else None
-    terms = tuple((column_unit(name),) for j, name in enumerate(right.columns) if j != at)
-    outcomes = tuple(column_unit(name) for name in left.columns)
-    return Formula(None, outcomes, terms, None if at is None else right.columns[at], at or 0), table

@@ -6,21 +6,23 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from qualreg.core.rows import Array
+from qualreg.core.arrays import Array
 from qualreg.design.design import Design
 from qualreg.design.expression import Scope
-from qualreg.design.formula import Term, Unit, describe, term_name
+from qualreg.design.formula import Term, Unit, term_name
+from qualreg.design.parsing import expand_operators
 from qualreg.errors import QualregError, listing, suggestion
 
 
 def _plain(name: str) -> str:
+    """Return a name without what users spell freely: spaces, backticks and the kind of quote."""
     return re.sub(r"[\s`]", "", name).replace('"', "'")
 
 
 def _split(text: str) -> list[list[str]]:
     """Expand a piece of a formula into terms, each a list of names."""
     scope = Scope(pd.DataFrame(), {})
-    terms = describe(text, scope).rhs_termlist
+    terms = expand_operators(text, scope).rhs_termlist
     return [[scope.show_quotes(f.code) for f in term.factors] for term in terms if term.factors]
 
 
@@ -47,11 +49,14 @@ def find_terms(design: Design, text: str) -> list[Term]:
     """Return the terms in a piece of a formula, such as ``"educ + age"``."""
     if not isinstance(text, str):
         raise QualregError(f"A term is named by text, such as 'C(educ)', not by {text!r}.")
-    formula, found = design.formula, []
-    whole = any(_plain(text) in (_plain(u.name), _plain(u.bare)) for u in formula.units)
-    for names in [[text]] if whole else _split(text):
+    formula = design.formula
+    # A column may be called "a + b", so the whole text is tried as one name first.
+    is_one_name = any(_plain(text) in (_plain(u.name), _plain(u.bare)) for u in formula.units)
+    found = []
+    for names in [[text]] if is_one_name else _split(text):
         units = {_find_unit(name, formula.units, design.terms) for name in names}
-        units |= {formula.nest} if formula.nest else set()
+        if formula.nest:
+            units.add(formula.nest)
         term = next((term for term in design.terms if set(term) == units), None)
         if term is None:
             known = listing(map(term_name, design.terms), 20)
@@ -72,25 +77,25 @@ def find_term(design: Design, name: str) -> Term:
     return found[0]
 
 
+def _named_columns(design: Design, name: str) -> list[int]:
+    """Return the position of a column, or else those of the terms that `name` stands for."""
+    if isinstance(name, str):
+        if name in design.names:
+            return [design.names.index(name)]
+        places = {_plain(column): j for j, column in enumerate(design.names)}
+        if _plain(name) in places:
+            return [places[_plain(name)]]
+        if name.endswith("]") and name not in map(term_name, design.terms):
+            hint = suggestion(name, design.names)
+            raise QualregError(f"The model has no column {name!r}. {hint}")
+    return design.columns_of(find_terms(design, name)).tolist()
+
+
 def find_columns(design: Design, names: str | Iterable[str]) -> Array:
     """Return the positions of the named terms and columns."""
-    places = {_plain(name): j for j, name in enumerate(design.names)}
-    columns: list[int] = []
-    for name in [names] if isinstance(names, str) else names:
-        if isinstance(name, str) and name in design.names:
-            columns.append(design.names.index(name))
-        elif isinstance(name, str) and _plain(name) in places:
-            columns.append(places[_plain(name)])
-        elif (
-            isinstance(name, str)
-            and name.endswith("]")
-            and name not in map(term_name, design.terms)
-        ):
-            raise QualregError(
-                f"The model has no column {name!r}. {suggestion(name, design.names)}"
-            )
-        else:
-            columns.extend(j for term in find_terms(design, name) for j in design.columns[term])
+    if isinstance(names, str):
+        names = [names]
+    columns = [j for name in names for j in _named_columns(design, name)]
     if not columns:
         raise QualregError("Name at least one term or column.")
     return np.unique(columns)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from qualreg.core.arrays import Array, unit_vector
+from qualreg.core.chunk import Chunk
 from qualreg.core.packing import Block
-from qualreg.core.rows import Array, Chunk
-from qualreg.core.space import Space
+from qualreg.core.space import IndicatorSpace
 from qualreg.design.factors import Factor
 from qualreg.design.sample import Sample
-from qualreg.design.variables import is_number
 from qualreg.errors import QualregError, listing, suggestion
+from qualreg.labels import is_number
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Outcome:
         """The label that is scored 1; None unless the outcome is binary."""
         return self.labels[1] if self.labels else None
 
-    def combination(self, space: Space) -> Array:
+    def combination(self, space: IndicatorSpace) -> Array:
         """Return t with y = Z @ t, as one column."""
         result = np.zeros((space.size, 1))
         if self.scores is None:
@@ -74,7 +75,7 @@ def constant_outcome(name: str) -> QualregError:
 
 def outcome_levels(factor: Factor, sample: Sample) -> list[Any]:
     """Return the categories of a categorical outcome, of which there must be two or more."""
-    levels = sample.codings[factor.key].levels.tolist()
+    levels = sample.variables[factor.key].levels.tolist()
     if len(levels) < 2:
         raise QualregError(
             f"The outcome {factor.bare} is constant: it has only one category, {levels[0]!r}, in "
@@ -84,7 +85,11 @@ def outcome_levels(factor: Factor, sample: Sample) -> list[Any]:
 
 
 def _spellings(level: Any) -> list[Any]:
-    return [level, str(level), *([f"{level:.15g}"] if is_number(level) else [])]
+    """List the ways to name a category: 2.0 is also "2.0" and "2"."""
+    spellings = [level, str(level)]
+    if is_number(level):
+        spellings.append(f"{level:.15g}")
+    return spellings
 
 
 def find_level(value: Any, levels: list[Any], what: str, name: str) -> int:
@@ -101,7 +106,7 @@ def indicator(factor: Factor, levels: list[Any], event: Any) -> Outcome:
     """Return the outcome that is 1 for `event` and 0 otherwise."""
     at = find_level(event, levels, f"event={event!r}", factor.bare)
     other = levels[1 - at] if len(levels) == 2 else f"not {levels[at]}"
-    scores = np.eye(1, len(levels), at)[0]
+    scores = unit_vector(len(levels), at)
     return Outcome(factor.bare, factor.key, scores, labels=(other, levels[at]))
 
 
@@ -113,13 +118,13 @@ def _default_event(levels: list[Any]) -> Any:
 
 
 def _require_one_column(factor: Factor, sample: Sample) -> None:
-    if len(sample.codings[factor.key].centres) != 1:
+    if len(sample.variables[factor.key].centres) != 1:
         raise QualregError(f"The outcome {factor.name} has several columns. Give one.")
 
 
 def numeric_outcome(factor: Factor, sample: Sample) -> Outcome:
     """Read the outcome of a regression: numbers, or two labels."""
-    if not sample.codings[factor.key].categorical:
+    if not sample.variables[factor.key].categorical:
         _require_one_column(factor, sample)
         return Outcome(factor.bare if factor.expression.is_column else factor.name, factor.key)
     levels = outcome_levels(factor, sample)
@@ -138,7 +143,7 @@ def bounded_outcome(
     """Read the outcome of a linear probability model: an event, or scores within a range."""
     if event is not None and scores is not None:
         raise QualregError(f"Give either event or scores for {factor.bare}, not both.")
-    if not sample.codings[factor.key].categorical:
+    if not sample.variables[factor.key].categorical:
         return _bounded_numbers(factor, sample)
     levels = outcome_levels(factor, sample)
     if scores is None and (event is not None or len(levels) == 2):
@@ -160,7 +165,8 @@ def _scores(factor: Factor, levels: list[Any], scores: Any) -> Array:
     values: list[Any] = [
         next((given[s] for s in _spellings(level) if s in given), None) for level in levels
     ]
-    if absent := [level for level, value in zip(levels, values, strict=True) if value is None]:
+    absent = [level for level, value in zip(levels, values, strict=True) if value is None]
+    if absent:
         raise QualregError(f"scores has no number for {listing(absent)} of {factor.bare}. Add it.")
     if not all(is_number(value) and np.isfinite(value) for value in values):
         raise QualregError(
@@ -178,13 +184,16 @@ def _bounded_numbers(factor: Factor, sample: Sample) -> Outcome:
     def landmarks(chunk: Chunk) -> list[float]:
         """List the least and the greatest value, and one between them if there is any."""
         y = chunk.values[key]
-        low, high = y.min(), y.max()
-        return [low, high, y[((y > low) & (y < high)).argmax()]]
+        low = y.min()
+        high = y.max()
+        between = (y > low) & (y < high)
+        return [low, high, y[between.argmax()]]
 
     seen = np.unique(sample.rows.collect(landmarks))
     if len(seen) == 1:
         raise constant_outcome(factor.bare)
-    low, high = float(seen[0]), float(seen[-1])
+    low = float(seen[0])
+    high = float(seen[-1])
     if len(seen) > 2:
         return Outcome(factor.bare, key, low=low, high=high)
     labels = tuple(int(x) if x.is_integer() else x for x in (low, high))

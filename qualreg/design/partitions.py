@@ -1,29 +1,33 @@
 """A Dask DataFrame as a source of chunks. Only sums and lists of levels leave the workers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
 import pandas as pd
 
-from qualreg.core.rows import Chunk, Rows, T, released
-from qualreg.design.scan import GROUPS, Coding, Request, Tally, encode, scan
+from qualreg.core.chunk import Chunk
+from qualreg.core.rows import Rows, T, rows_removed
+from qualreg.design.catalogue import Catalogue
+from qualreg.design.request import Request
+from qualreg.design.scan import RowCounts, encode, scan
 from qualreg.design.tables import column
 from qualreg.errors import QualregError, UnavailableError
 
-_FAN_IN = 8
+_RESULTS_PER_JOIN = 8
+
+# The counts of rows, and a catalogue for each partition that has a used row.
+_Findings = tuple[RowCounts, list[Catalogue]]
 
 
-def _needed(request: Request, table: Any) -> Any:
+def _needed_columns(request: Request, table: Any) -> Any:
     """Select the columns that the request reads, so that Parquet files are read in part."""
     names = [name for factor in request.factors.values() for name in factor.inputs]
-    for argument in ("weights", "freq_weights", "groups"):
-        given = getattr(request, argument)
-        if not isinstance(given, str | None):
+    for argument, source in request.sources.items():
+        if not isinstance(source, str):
             raise QualregError(f"With a Dask frame, {argument} must be the name of a column.")
-        if given is not None:
-            column(table, given)
-            names.append(given)
+        column(table, source)  # raises if there is none
+        names.append(source)
     return table[list(dict.fromkeys(names))]
 
 
@@ -35,44 +39,51 @@ def _fold(table: Any, function: Callable[[pd.DataFrame], Any], join: Callable[..
         found = [result for result in results if result is not None]
         return reduce(join, found) if found else None
 
-    task, joiner = dask.delayed(function, pure=False), dask.delayed(join_all, pure=False)
-    level = [task(partition) for partition in table.to_delayed()]
-    while len(level) > 1:
-        level = [joiner(*level[i : i + _FAN_IN]) for i in range(0, len(level), _FAN_IN)]
-    return level[0].compute()
+    apply_later = dask.delayed(function, pure=False)
+    join_later = dask.delayed(join_all, pure=False)
+    tasks = [apply_later(partition) for partition in table.to_delayed()]
+    while len(tasks) > 1:
+        starts = range(0, len(tasks), _RESULTS_PER_JOIN)
+        tasks = [join_later(*tasks[start : start + _RESULTS_PER_JOIN]) for start in starts]
+    return tasks[0].compute()
 
 
-def _refuse(name: str) -> QualregError:
+def _needs_all_rows(name: str) -> QualregError:
     return QualregError(
         f"{name} depends on all rows at once, and Dask would compute it partition by partition. "
         "Compute it as a column of the Dask frame first."
     )
 
 
-def _survey(request: Request, frame: pd.DataFrame) -> tuple[Tally, list[dict[str, Coding]]]:
+def _scan_partition(request: Request, frame: pd.DataFrame) -> _Findings:
     if not len(frame):
-        return Tally(), []
+        return RowCounts(), []
     found = scan(request, frame)
-    codings = found.codings()
+    catalogue = found.catalogue()
+    limit = request.options.max_columns
     for key, factor in request.factors.items():
         if factor.fingerprint is not None:
-            raise _refuse(factor.name)
-        if codings[key].categorical and len(codings[key].levels) > request.max_columns:
+            raise _needs_all_rows(factor.name)
+        info = catalogue.variables[key]
+        if info.categorical and len(info.levels) > limit:
             raise QualregError(
-                f"{factor.bare} has more than max_columns={request.max_columns} distinct values. "
+                f"{factor.bare} has more than max_columns={limit} distinct values. "
                 "Leave it out, group its values, or raise max_columns."
             )
-    return found.tally, [codings] if found.tally.used else []
+    return found.row_counts, [catalogue] if found.row_counts.used else []
 
 
-def survey_partitions(request: Request, table: Any) -> tuple[Tally, list[dict[str, Coding]]]:
+def _join_findings(a: _Findings, b: _Findings) -> _Findings:
+    return a[0] + b[0], a[1] + b[1]
+
+
+def scan_partitions(request: Request, table: Any) -> _Findings:
     """Count the rows, and describe the variables of each partition that has any."""
     for factor in request.factors.values():
         if factor.expression.transforms:
-            raise _refuse(factor.name)
-    return _fold(
-        _needed(request, table), partial(_survey, request), lambda a, b: (a[0] + b[0], a[1] + b[1])
-    )
+            raise _needs_all_rows(factor.name)
+    needed = _needed_columns(request, table)
+    return _fold(needed, partial(_scan_partition, request), _join_findings)
 
 
 class PartitionRows(Rows):
@@ -80,20 +91,27 @@ class PartitionRows(Rows):
 
     in_memory = False
 
-    def __init__(self, request: Request, table: Any, codings: Mapping[str, Coding]) -> None:
-        self._request, self._table, self._codings = request, _needed(request, table), codings
+    def __init__(self, request: Request, table: Any, catalogue: Catalogue) -> None:
+        self._request = request
+        self._table = _needed_columns(request, table)
+        self._catalogue = catalogue
 
     def fold(self, function: Callable[[Chunk], T], join: Callable[[T, T], T], size: int) -> T:
         """Run on Dask's current scheduler."""
         if self._table is None:
-            raise released("This statistic")
-        request, codings = self._request, self._codings
+            raise rows_removed("This statistic")
+        # The workers get these two, and not the whole of this object.
+        request = self._request
+        catalogue = self._catalogue
 
         def read(frame: pd.DataFrame) -> T | None:
-            found = scan(request, frame, codings) if len(frame) else None
-            if found is None or not found.tally.used:
+            if not len(frame):
                 return None
-            return reduce(join, map(function, encode(found, codings, request.factors).split(size)))
+            found = scan(request, frame, catalogue.variables)
+            if not found.row_counts.used:
+                return None
+            chunks = encode(found, catalogue, request.factors).split(size)
+            return reduce(join, map(function, chunks))
 
         return _fold(self._table, read, join)
 
@@ -104,7 +122,7 @@ class PartitionRows(Rows):
             "predict(dask_frame) is lazy; otherwise fit a sample in memory."
         )
 
-    def release(self) -> None:
-        """Forget the frame and the cluster labels."""
+    def remove_data(self) -> None:
+        """Forget the frame, and the labels in the side columns."""
         self._table = None
-        self._codings = {key: value for key, value in self._codings.items() if key != GROUPS}
+        self._catalogue = Catalogue(self._catalogue.variables)

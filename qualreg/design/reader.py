@@ -1,4 +1,4 @@
-"""Other data, such as those to predict for, in the codings of a fit."""
+"""Other data, such as those to predict for, read with the levels of a fit."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qualreg.core.rows import CHUNK_ROWS, Array, Chunk
+from qualreg.core.arrays import Array
+from qualreg.core.chunk import Chunk
+from qualreg.core.rows import CHUNK_ROWS
+from qualreg.design.catalogue import Catalogue, VariableInfo
 from qualreg.design.factors import Factor
-from qualreg.design.scan import Coding, Request, encode, scan
+from qualreg.design.request import Request, SampleOptions
+from qualreg.design.scan import encode, scan
 from qualreg.design.tables import as_table, is_dask
 from qualreg.errors import QualregError
 
@@ -33,7 +37,8 @@ class NewRows:
 
     def compute(self, function: Callable[[Chunk], Array]) -> Array:
         """Apply a function to the complete rows, a chunk at a time, and expand the result."""
-        return self.expand(np.concatenate([function(c) for c in self.chunk.split(CHUNK_ROWS)]))
+        pieces = [function(chunk) for chunk in self.chunk.split(CHUNK_ROWS)]
+        return self.expand(np.concatenate(pieces))
 
 
 @dataclass(frozen=True)
@@ -41,22 +46,28 @@ class Reader:
     """Reads `factors` from a table, matching categories by label. It holds no rows."""
 
     factors: Mapping[str, Factor]
-    codings: Mapping[str, Coding]
+    variables: Mapping[str, VariableInfo]
 
     def read(self, data: Any, weights: Any = None, freq_weights: Any = None) -> NewRows:
-        """Return the rows. The fit's other variables get placeholder values."""
+        """Return the rows."""
         frame = as_table(data)
         if is_dask(frame):
             raise QualregError("This takes data in memory. Call .compute() on the Dask frame.")
-        request = Request(self.factors, weights=weights, freq_weights=freq_weights)
-        found = scan(request, frame, self.codings)
-        chunk = encode(found, self.codings, self.factors)
-        codes, values = dict(chunk.codes), dict(chunk.values)
-        for key in self.codings.keys() - self.factors.keys():
-            coding = self.codings[key]
-            if coding.categorical:
+        request = Request(self.factors, SampleOptions(weights, freq_weights))
+        found = scan(request, frame, self.variables)
+        chunk = encode(found, Catalogue(self.variables), self.factors)
+        return NewRows(
+            self._with_placeholders(chunk), found.keep, frame.index, found.row_counts.dropped
+        )
+
+    def _with_placeholders(self, chunk: Chunk) -> Chunk:
+        """Give some value to the variables that were not read, since Z has columns for them."""
+        codes = dict(chunk.codes)
+        values = dict(chunk.values)
+        for key in self.variables.keys() - self.factors.keys():
+            info = self.variables[key]
+            if info.categorical:
                 codes[key] = np.zeros(len(chunk), np.int8)
-            for name, centre in zip(coding.keys(key), coding.centres, strict=True):
+            for name, centre in zip(info.column_keys(key), info.centres, strict=True):
                 values[name] = np.broadcast_to(centre, len(chunk))
-        chunk = replace(chunk, codes=codes, values=values)
-        return NewRows(chunk, found.keep, frame.index, found.tally.dropped)
+        return replace(chunk, codes=codes, values=values)

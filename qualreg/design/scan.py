@@ -2,79 +2,37 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qualreg.core.rows import Array, Chunk, times
+from qualreg.core.arrays import Array, multiply
+from qualreg.core.chunk import Chunk
+from qualreg.design.catalogue import Catalogue, VariableInfo, describe
 from qualreg.design.factors import Factor
-from qualreg.design.portable import Portable
+from qualreg.design.request import Request, SideColumn
 from qualreg.design.tables import vector
-from qualreg.design.variables import (
-    Categories,
-    Numbers,
-    Variable,
-    as_categories,
-    as_variable,
-    recode,
-)
+from qualreg.design.variables import Categories, Numbers, Values, as_categories, as_values, recode
 from qualreg.errors import QualregError
 
-GROUPS = "the cluster groups"
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a model asks of the data. The factors of each of `pools` get one list of levels."""
-
-    factors: Mapping[str, Factor]
-    pools: tuple[tuple[str, ...], ...] = ()
-    weights: Any = None
-    freq_weights: Any = None
-    groups: Any = None
-    missing: str = "drop"
-    max_columns: int = 5000
-
 
 @dataclass
-class Coding(Portable):
-    """What a sample knows of a variable: its `levels`, or a typical value for each column.
-
-    `declared` holds the levels, used or not, whose order was given.
-    """
-
-    levels: Any = None
-    declared: Any = None
-    ordered: bool = False
-    contrast: Any = None
-    has_missing: bool = False
-    centres: tuple[float, ...] = ()
-
-    @property
-    def categorical(self) -> bool:
-        """Whether it is a classification."""
-        return self.levels is not None
-
-    def keys(self, key: str) -> list[str]:
-        """Name the numeric columns in a chunk."""
-        width = len(self.centres)
-        return [key] if width == 1 else [f"{key}[{j}]" for j in range(width)]
-
-
-@dataclass
-class Tally:
-    """How many rows were read, and why some are not used."""
+class RowCounts:
+    """How many rows were read, and why some are not used. `missing` counts by variable."""
 
     rows: int = 0
     dropped: int = 0
     zero_weight: int = 0
     missing: Counter[str] = field(default_factory=Counter)
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+    def __add__(self, other: "RowCounts") -> "RowCounts":
+        return RowCounts(
+            self.rows + other.rows,
+            self.dropped + other.dropped,
+            self.zero_weight + other.zero_weight,
+            self.missing + other.missing,
         )
 
     @property
@@ -83,160 +41,205 @@ class Tally:
         return self.rows - self.dropped - self.zero_weight
 
 
-@dataclass(frozen=True)
-class Scan:
-    """The variables on the used rows. `keep` marks those rows; None if they are all."""
-
-    variables: dict[str, Variable]
-    weights: Array | None
-    counts: Array | None
-    keep: Array | None
-    tally: Tally
-
-    def codings(self) -> dict[str, Coding]:
-        """Describe each variable."""
-        return {key: _describe(variable) for key, variable in self.variables.items()}
-
-
-def read_weights(value: Any, frame: pd.DataFrame, argument: str) -> Array | None:
-    """Read and check one kind of weights."""
-    if value is None:
-        return None
-    name = f"{argument} ({value!r})" if isinstance(value, str) else argument
-    series = vector(value, frame, argument)
-    variable = as_variable(series.astype("Float64") if series.dtype.kind == "b" else series, name)
-    if isinstance(variable, Categories):
-        raise QualregError(f"{name} must be numbers, not {series.dtype}. Use pd.to_numeric.")
-    weights = variable.columns[0]
-    problems = [("negative or infinite", (weights < 0) | np.isinf(weights), "Correct them.")]
-    if argument == "freq_weights":
-        remedy = "They count repeated rows; pass sampling weights as weights=."
-        problems.append(("fractional", weights > np.floor(weights), remedy))
-    for kind, bad, remedy in problems:
-        if bad.any():
-            raise QualregError(
-                f"{name} has {bad.sum():,} {kind} values, such as {weights[bad][0]:g}. {remedy}"
-            )
-    return weights
-
-
-def scan(request: Request, frame: pd.DataFrame, known: Mapping[str, Coding] | None = None) -> Scan:
-    """Evaluate every variable and apply one mask to all.
-
-    With `known`, the codings of a fit, the factors are evaluated as they were there.
-    """
-    weights = read_weights(request.weights, frame, "weights")
-    counts = read_weights(request.freq_weights, frame, "freq_weights")
-    mass = times(weights, counts)
-    repeats = (
-        None if mass is None else times(mass > 0, np.nan_to_num(1 if counts is None else counts))
-    )
-    variables: dict[str, Variable] = {}
-    gaps: dict[str, Array | None] = {}
-    for key, factor in request.factors.items():
-        if known is None:
-            variables[key] = factor.learn(frame, repeats, repeated=counts is not None)
-        else:
-            variables[key] = factor.evaluate(frame, categorical=known[key].categorical)
-        if not factor.keeps_missing:
-            gaps[factor.bare] = variables[key].missing()
-    if request.groups is not None:
-        variables[GROUPS] = as_categories(vector(request.groups, frame, "groups"), "groups")
-        gaps[request.groups if isinstance(request.groups, str) else GROUPS] = variables[
-            GROUPS
-        ].missing()
-    for name, values in (("weights", weights), ("freq_weights", counts)):
-        gaps[name] = gaps.get(name) if values is None else Numbers(values[None]).missing()
-
-    keep, tally = _mask(gaps, None if mass is None else mass == 0, len(frame), request.missing)
-    if keep is not None:
-        variables = {key: _select(variable, keep) for key, variable in variables.items()}
-        weights, counts = (None if v is None else v[keep] for v in (weights, counts))
-    for key, variable in variables.items():
-        if isinstance(variable, Numbers) and not variable.is_finite():
-            _refuse_infinite(request.factors[key].name, variable)
-    return Scan(variables, weights, counts, keep, tally)
-
-
-def _mask(
-    gaps: Mapping[str, Array | None], zero: Array | None, size: int, missing: str
-) -> tuple[Array | None, Tally]:
-    zero = zero if zero is not None and zero.any() else None
-    found = {
-        name: gap if zero is None else gap & ~zero for name, gap in gaps.items() if gap is not None
-    }
-    counts = +Counter({name: int(gap.sum()) for name, gap in found.items()})
-    if counts and missing == "raise":
-        raise QualregError(
-            f"There are missing values in {missing_counts(counts)}. Fill them in, or pass "
-            "missing='drop' to leave those rows out."
-        )
-    if not counts and zero is None:
-        return None, Tally(size)
-    dropped = np.logical_or.reduce([np.zeros(size, bool), *found.values()])
-    tally = Tally(size, int(dropped.sum()), 0 if zero is None else int(zero.sum()), counts)
-    return ~dropped if zero is None else ~(dropped | zero), tally
-
-
-def missing_counts(counts: Mapping[str, int]) -> str:
+def list_missing(counts: Mapping[str, int]) -> str:
     """List the number of missing values by variable."""
     return ", ".join(f"{name} ({count:,})" for name, count in sorted(counts.items()))
 
 
-def _refuse_infinite(name: str, variable: Numbers) -> None:
-    if count := np.isinf(variable.columns).any(axis=0).sum():
+@dataclass(frozen=True)
+class Scan:
+    """The values on the used rows. `keep` marks those rows in the table; None if they are all."""
+
+    variables: dict[str, Values]
+    side: dict[str, Values]
+    weights: Array | None
+    counts: Array | None
+    keep: Array | None
+    row_counts: RowCounts
+
+    def catalogue(self) -> Catalogue:
+        """Describe each variable and each side column."""
+        return Catalogue(
+            {key: describe(values) for key, values in self.variables.items()},
+            {key: describe(values) for key, values in self.side.items()},
+        )
+
+
+def _read_numbers(source: Any, frame: pd.DataFrame, argument: str) -> tuple[str, Array]:
+    """Return what to call a numeric column in a message, and its values."""
+    name = f"{argument} ({source!r})" if isinstance(source, str) else argument
+    series = vector(source, frame, argument)
+    values = as_values(series.astype("Float64") if series.dtype.kind == "b" else series, name)
+    if isinstance(values, Categories):
+        raise QualregError(f"{name} must be numbers, not {series.dtype}. Use pd.to_numeric.")
+    return name, values.columns[0]
+
+
+def read_weights(source: Any, frame: pd.DataFrame, argument: str) -> Array | None:
+    """Read and check one kind of weights."""
+    if source is None:
+        return None
+    name, weights = _read_numbers(source, frame, argument)
+
+    def refuse(bad: Array, kind: str, remedy: str) -> None:
+        if bad.any():
+            raise QualregError(
+                f"{name} has {bad.sum():,} {kind} values, such as {weights[bad][0]:g}. {remedy}"
+            )
+
+    refuse((weights < 0) | np.isinf(weights), "negative or infinite", "Correct them.")
+    if argument == "freq_weights":
+        remedy = "They count repeated rows; pass sampling weights as weights=."
+        refuse(weights > np.floor(weights), "fractional", remedy)
+    return weights
+
+
+def read_side_column(column: SideColumn, frame: pd.DataFrame, argument: str) -> Values:
+    """Read a side column, as codes or as numbers."""
+    if column.categorical:
+        return as_categories(vector(column.source, frame, argument), argument)
+    _, numbers = _read_numbers(column.source, frame, argument)
+    return Numbers(numbers[None])
+
+
+def scan(
+    request: Request, frame: pd.DataFrame, known: Mapping[str, VariableInfo] | None = None
+) -> Scan:
+    """Evaluate every variable, and keep the rows that are complete and have a weight.
+
+    With `known`, the variables of a fit, the factors are evaluated as they were there.
+    """
+    weights = read_weights(request.options.weights, frame, "weights")
+    counts = read_weights(request.options.freq_weights, frame, "freq_weights")
+    combined = multiply(weights, counts)
+    if known is None:
+        repeats = _repeats(combined, counts)
+        variables = {
+            key: factor.learn(frame, repeats, repeated=counts is not None)
+            for key, factor in request.factors.items()
+        }
+    else:
+        variables = {
+            key: factor.evaluate(frame, categorical=known[key].categorical)
+            for key, factor in request.factors.items()
+        }
+    side = {
+        argument: read_side_column(column, frame, argument)
+        for argument, column in request.side.items()
+    }
+
+    gaps = _missing_rows(request, variables, side, {"weights": weights, "freq_weights": counts})
+    zero_weight = None if combined is None else combined == 0
+    keep, row_counts = _rows_to_keep(gaps, zero_weight, len(frame), request.options.missing)
+    if keep is not None:
+        variables = {key: values.select(keep) for key, values in variables.items()}
+        side = {key: values.select(keep) for key, values in side.items()}
+        weights = None if weights is None else weights[keep]
+        counts = None if counts is None else counts[keep]
+    for key, values in variables.items():
+        _refuse_infinite(request.factors[key].name, values)
+    return Scan(variables, side, weights, counts, keep, row_counts)
+
+
+def _repeats(combined_weights: Array | None, counts: Array | None) -> Array | None:
+    """Return how often each row counts when a transform such as ``center`` learns its mean."""
+    if combined_weights is None:
+        return None
+    times = 1 if counts is None else np.nan_to_num(counts)
+    return (combined_weights > 0) * times
+
+
+def _missing_rows(
+    request: Request,
+    variables: Mapping[str, Values],
+    side: Mapping[str, Values],
+    weights: Mapping[str, Array | None],
+) -> dict[str, Array]:
+    """Mark the missing rows of each column that has any, under the name that the user knows."""
+    gaps = {}
+    for key, factor in request.factors.items():
+        if not factor.keeps_missing:
+            gaps[factor.bare] = variables[key].missing()
+    for argument, column in request.side.items():
+        gaps[column.name] = side[argument].missing()
+    for argument, numbers in weights.items():
+        if numbers is not None:
+            gaps[argument] = Numbers(numbers[None]).missing()
+    return {name: gap for name, gap in gaps.items() if gap is not None}
+
+
+def _rows_to_keep(
+    gaps: Mapping[str, Array], zero_weight: Array | None, size: int, missing: str
+) -> tuple[Array | None, RowCounts]:
+    """Mark the rows to use, or return None for all. A row of weight zero is never "missing"."""
+    if zero_weight is None:
+        zero_weight = np.zeros(size, bool)
+    if not gaps and not zero_weight.any():
+        return None, RowCounts(size)
+
+    dropped = np.zeros(size, bool)
+    by_variable: Counter[str] = Counter()
+    for name, gap in gaps.items():
+        gap = gap & ~zero_weight
+        if gap.any():
+            dropped |= gap
+            by_variable[name] = int(gap.sum())
+    if by_variable and missing == "raise":
+        raise QualregError(
+            f"There are missing values in {list_missing(by_variable)}. Fill them in, or pass "
+            "missing='drop' to leave those rows out."
+        )
+    row_counts = RowCounts(size, int(dropped.sum()), int(zero_weight.sum()), by_variable)
+    return ~(dropped | zero_weight), row_counts
+
+
+def _refuse_infinite(name: str, values: Values) -> None:
+    if isinstance(values, Categories) or values.is_finite():
+        return
+    count = np.isinf(values.columns).any(axis=0).sum()
+    if count:
         raise QualregError(
             f"{name} is infinite in {count:,} rows. Correct those values or make them missing "
             "(the logarithm of zero is a common cause)."
         )
 
 
-def _select(variable: Variable, keep: Array) -> Variable:
-    if isinstance(variable, Numbers):
-        return Numbers(np.compress(keep, variable.columns, axis=1))
-    return replace(variable, codes=variable.codes[keep])
-
-
-def _describe(variable: Variable) -> Coding:
-    has_missing = variable.missing() is not None
-    if isinstance(variable, Numbers):
-        return Coding(has_missing=has_missing, centres=tuple(map(_typical, variable.columns)))
-    codes, size = variable.codes, len(variable.levels)
-    for some in (codes[:: max(len(codes) // (20 * size + 1000), 1)], codes):
-        used = np.bincount(some[some >= 0] if has_missing else some, minlength=size) > 0
-        if used.all():  # a glance usually settles it
-            break
-    declared = variable.levels if variable.declared else None
-    levels = variable.levels if used.all() else variable.levels[used]
-    return Coding(levels, declared, variable.ordered, variable.contrast, has_missing)
-
-
-def _typical(values: Array) -> float:
-    """Return an actual value near the middle, so that subtracting it is exact for whole numbers."""
-    some = np.sort(values[:: max(len(values) // 255, 1)])
-    some = some[~np.isnan(some)]
-    return float(some[len(some) // 2]) if len(some) else 0.0
-
-
-def encode(found: Scan, codings: Mapping[str, Coding], factors: Mapping[str, Factor]) -> Chunk:
-    """Express a scan in a sample's codings. A missing value that is kept gets the last code."""
-    codes, values = dict[str, Array](), dict[str, Array]()
-    for key, variable in found.variables.items():
-        coding, name = codings[key], factors[key].bare if key in factors else key
-        if isinstance(variable, Categories) and coding.categorical:
-            coded = recode(variable, coding.levels, name, "that the fit never saw")
-            if key in factors and factors[key].keeps_missing:
-                coded = np.where(coded < 0, len(coding.levels), coded.astype(np.int32))
-            # The codes of a pandas categorical are the user's own array, which may change.
-            codes[key] = coded if coded.flags.owndata and coded.flags.writeable else coded.copy()
-        elif isinstance(variable, Numbers) and len(variable.columns) == len(coding.centres):
-            values.update(zip(coding.keys(key), variable.columns, strict=True))
-        elif found.tally.used:
-            raise QualregError(
-                f"{name} must be numeric, with {len(coding.centres)} column(s), as it was in the "
-                "fit. Convert it with pd.to_numeric."
-            )
+def encode(found: Scan, catalogue: Catalogue, factors: Mapping[str, Factor]) -> Chunk:
+    """Express a scan in a sample's own levels."""
+    codes: dict[str, Array] = {}
+    numbers: dict[str, Array] = {}
+    for key, values in found.variables.items():
+        info = catalogue.variables[key]
+        factor = factors[key]
+        if isinstance(values, Categories) and info.categorical:
+            codes[key] = _codes(values, info, factor.bare)
+            if factor.keeps_missing:  # a missing value gets the code after the last level's
+                codes[key] = np.where(codes[key] < 0, len(info.levels), codes[key].astype(np.int32))
+        elif isinstance(values, Numbers) and len(values.columns) == len(info.centres):
+            numbers.update(zip(info.column_keys(key), values.columns, strict=True))
+        elif not found.row_counts.used:  # a column with no value has no dtype to complain of
+            numbers.update(dict.fromkeys(info.column_keys(key), np.zeros(0)))
         else:
-            values.update(dict.fromkeys(coding.keys(key), np.zeros(0)))
-    groups = codes.pop(GROUPS, None)
-    return Chunk(range(found.tally.used), codes, values, found.weights, found.counts, groups)
+            raise QualregError(
+                f"{factor.bare} must be numeric, with {len(info.centres)} column(s), as it was in "
+                "the fit. Convert it with pd.to_numeric."
+            )
+    side = {
+        argument: encode_side_column(values, catalogue.side[argument], argument)
+        for argument, values in found.side.items()
+    }
+    return Chunk(range(found.row_counts.used), codes, numbers, found.weights, found.counts, side)
+
+
+def encode_side_column(values: Values, info: VariableInfo, argument: str) -> Array:
+    """Return a side column as a chunk holds it."""
+    if isinstance(values, Categories):
+        return _codes(values, info, argument)
+    return values.columns[0]
+
+
+def _codes(values: Categories, info: VariableInfo, name: str) -> Array:
+    codes = recode(values, info.levels, name, "that the fit never saw")
+    # The codes of a pandas categorical are the user's own array, which may change later.
+    is_our_own = codes.flags.owndata and codes.flags.writeable
+    return codes if is_our_own else codes.copy()

@@ -19,6 +19,11 @@ def is_dask(data: Any) -> bool:
     return library(data) in ("dask", "dask_expr")
 
 
+def is_table(data: Any) -> bool:
+    """Say whether this has named columns, as a plain array has not."""
+    return hasattr(data, "columns") or hasattr(data, "keys") or library(data) == "pyarrow"
+
+
 def as_table(data: Any) -> Any:
     """Return a pandas DataFrame, or a Dask one. It never shares its column list with `data`."""
     if isinstance(data, pd.DataFrame):
@@ -30,16 +35,21 @@ def as_table(data: Any) -> Any:
     if library(data) == "pyarrow" and hasattr(data, "column_names"):
         return data.to_pandas()
     if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
-        single = isinstance(data, Mapping) and all(np.ndim(v) == 0 for v in data.values())
-        try:
-            return pd.DataFrame(data, index=[0] if single and data else None)
-        except ValueError as error:
-            raise QualregError(f"The columns of data do not form a table: {error}") from None
+        return _from_columns(data)
     hint = " Read a file with qualreg.read_data(path)." if isinstance(data, str) else ""
     raise QualregError(
         "data must be a pandas, Polars or Dask DataFrame, an Arrow table or a dict of columns, "
         f"not {type(data).__name__}.{hint}"
     )
+
+
+def _from_columns(data: Any) -> pd.DataFrame:
+    """Read a structured array or a dict of columns. A dict of single values is one row."""
+    is_one_row = isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values())
+    try:
+        return pd.DataFrame(data, index=[0] if is_one_row and data else None)
+    except ValueError as error:
+        raise QualregError(f"The columns of data do not form a table: {error}") from None
 
 
 def _from_polars(data: Any) -> pd.DataFrame:

@@ -1,18 +1,18 @@
 """Values of any dtype as either category codes or floats."""
 
-import numbers
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from qualreg.core.rows import Array
+from qualreg.core.arrays import Array
 from qualreg.errors import QualregError, listing, warn
+from qualreg.labels import is_number
 
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_UNKNOWN = -2  # the code of a label that is not among the levels
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,10 @@ class Categories:
     def missing(self) -> Array | None:
         """Mark the missing rows; None if there are none."""
         return self.codes < 0 if len(self.codes) and self.codes.min() < 0 else None
+
+    def select(self, keep: Array) -> "Categories":
+        """Return the marked rows."""
+        return replace(self, codes=self.codes[keep])
 
     def at(self, rows: Array) -> list[Any]:
         """Return the labels of a few rows."""
@@ -55,8 +59,12 @@ class Numbers:
         missing = np.asarray(np.isnan(self.columns).any(axis=0))
         return missing if missing.any() else None
 
+    def select(self, keep: Array) -> "Numbers":
+        """Return the marked rows."""
+        return Numbers(np.compress(keep, self.columns, axis=1))
 
-Variable = Categories | Numbers
+
+Values = Categories | Numbers
 
 
 def _is_dictionary(dtype: Any) -> bool:
@@ -100,22 +108,22 @@ def as_categories(values: Any, name: str, contrast: Any = None, levels: Any = No
     if _is_dictionary(series.dtype):
         series = _from_arrow(series)
     if isinstance(series.dtype, pd.CategoricalDtype):
-        codes, found = series.array.codes, series.dtype.categories
-        declared, ordered = True, bool(series.dtype.ordered)
+        ordered = bool(series.dtype.ordered)
+        found = Categories(series.array.codes, series.dtype.categories, True, ordered, contrast)
     else:
         try:
-            codes, found = pd.factorize(series)
+            codes, distinct = pd.factorize(series)
         except TypeError:
             raise QualregError(f"{name} holds lists or dicts. Give one value per row.") from None
-        codes, found = codes.astype(code_type(len(found))), found.infer_objects()
-        declared = ordered = False
+        codes = codes.astype(code_type(len(distinct)))
+        found = Categories(codes, distinct.infer_objects(), contrast=contrast)
     if levels is None:
-        return Categories(codes, found, declared, ordered, contrast)
+        return found
     wanted = pd.Index(list(levels), tupleize_cols=False)
     if not wanted.is_unique:
         raise QualregError(f"The levels given for {name} repeat a value. List each once.")
-    codes = recode(Categories(codes, found), wanted, name, "that levels= does not list")
-    return Categories(codes, wanted, True, True, contrast)
+    codes = recode(found, wanted, name, "that levels= does not list")
+    return Categories(codes, wanted, declared=True, ordered=True, contrast=contrast)
 
 
 def code_type(size: int) -> Any:
@@ -123,20 +131,23 @@ def code_type(size: int) -> Any:
     return np.min_scalar_type(-size - 1)
 
 
-def recode(variable: Categories, levels: pd.Index, name: str, complaint: str) -> Array:
+def recode(values: Categories, levels: pd.Index, name: str, complaint: str) -> Array:
     """Return codes into `levels`, matched by label; a value that is not there is an error."""
-    own, wanted = variable.levels.tolist(), levels.tolist()
+    own = values.levels.tolist()
+    wanted = levels.tolist()
     if own == wanted[: len(own)]:
-        return variable.codes
+        return values.codes
     places = {label: i for i, label in enumerate(wanted)}
-    mapping = np.array([*(places.get(label, -2) for label in own), -1], code_type(len(levels)))
-    if mapping.min() == -2:
+    # The new code for each old one. The last entry is for the old code -1, which means missing.
+    new_codes = [places.get(label, _UNKNOWN) for label in own]
+    mapping = np.array([*new_codes, -1], code_type(len(levels)))
+    if mapping.min() == _UNKNOWN:  # the number 1 may have become the text "1", or the reverse
         by_text = {str(label): i for label, i in places.items()}
-        for i in np.flatnonzero(mapping == -2):
-            mapping[i] = by_text.get(str(own[i]), -2)
-    codes = mapping.take(variable.codes)
-    if len(codes) and codes.min() == -2:
-        unknown = [own[i] for i in np.unique(variable.codes[codes == -2])]
+        for i in np.flatnonzero(mapping == _UNKNOWN):
+            mapping[i] = by_text.get(str(own[i]), _UNKNOWN)
+    codes = mapping.take(values.codes)
+    if len(codes) and codes.min() == _UNKNOWN:
+        unknown = [own[i] for i in np.unique(values.codes[codes == _UNKNOWN])]
         raise QualregError(
             f"{name} has the level {listing(unknown)} {complaint}. The known levels are "
             f"{listing(wanted)}. Recode those rows or leave them out."
@@ -144,7 +155,7 @@ def recode(variable: Categories, levels: pd.Index, name: str, complaint: str) ->
     return codes
 
 
-def as_variable(values: Any, name: str) -> Variable:
+def as_values(values: Any, name: str) -> Values:
     """Read numbers as numbers, and text, booleans and categoricals as categories."""
     if np.ndim(values) == 2:
         try:
@@ -160,32 +171,29 @@ def as_variable(values: Any, name: str) -> Variable:
             f"{name} has dtype {dtype}. Turn it into numbers, such as days since a date, or write "
             f"C({name}) to use each value as a category."
         )
-    variable = as_categories(series, name)
-    if variable.declared:
-        return variable
-    parsed = _parse_numbers(variable, name)
-    return variable if parsed is None else Numbers(np.append(parsed, np.nan)[variable.codes][None])
-
-
-def is_number(label: Any) -> bool:
-    """Say whether a label is a number, which a boolean is not."""
-    return isinstance(label, numbers.Real | Decimal) and not isinstance(label, bool | np.bool_)
+    categories = as_categories(series, name)
+    numbers = None if categories.declared else _levels_as_numbers(categories, name)
+    if numbers is None:
+        return categories
+    by_code = np.append(numbers, np.nan)  # the code -1 picks the NaN
+    return Numbers(by_code[categories.codes][None])
 
 
 def _parse(labels: pd.Index, *, loosely: bool = False) -> Array:
+    """Read labels as numbers, or NaN; if `loosely`, without their separators and units."""
     text = pd.Series([str(label) for label in labels.tolist()], dtype=object)
     if loosely:
         text = text.str.replace(r"[\s,.$€£%']", "", regex=True)
     return pd.to_numeric(text, errors="coerce").to_numpy(float)
 
 
-def _parse_numbers(variable: Categories, name: str) -> Array | None:
+def _levels_as_numbers(values: Categories, name: str) -> Array | None:
     """Return the levels as numbers if all are; raise if nearly all are."""
-    levels = variable.levels
+    levels = values.levels
     if all(map(is_number, levels)):
         return np.array([float(level) for level in levels])
     if len(levels) > 200 and np.isnan(_parse(levels[:200], loosely=True)).mean() > 0.5:
-        return None
+        return None  # plainly text, and too much of it to parse
     parsed = _parse(levels)
     odd = np.isnan(parsed)
     if not odd.any():
@@ -194,8 +202,9 @@ def _parse_numbers(variable: Categories, name: str) -> Array | None:
             f"pd.to_numeric, or write C({name}) if the numbers are category codes."
         )
         return parsed
-    many = len(levels) > 10 and np.isnan(_parse(levels, loosely=True)).mean() <= 0.2
-    if many or (not odd.all() and odd[variable.codes[variable.codes >= 0]].mean() <= 0.1):
+    most_levels = len(levels) > 10 and np.isnan(_parse(levels, loosely=True)).mean() <= 0.2
+    most_rows = not odd.all() and odd[values.codes[values.codes >= 0]].mean() <= 0.1
+    if most_levels or most_rows:
         raise QualregError(
             f"{name} is text that looks like numbers, except for {listing(levels[odd].tolist())}. "
             f"Correct those values or make them missing, or write C({name}) to use it as a "

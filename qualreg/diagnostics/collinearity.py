@@ -1,237 +1,184 @@
-"""Farrar and Glauber's and Haitovsky's tests, VIF and GVIF, from the factor R of a fit."""
+"""How nearly the regressors depend on one another, from their correlation matrix C.
+
+With p regressors, n observations and m = n - 1 - (2p + 5) / 6:
+
+    Farrar and Glauber (1967)   -m log |C|          chi-square on p (p - 1) / 2; null: C = I
+    Haitovsky (1969)            -m log (1 - |C|)    the same; null: C is singular
+    VIF of column j             the j-th diagonal entry of C^-1, which is 1 / (1 - R_j^2)
+    partial correlation         -(C^-1)_ij / sqrt((C^-1)_ii (C^-1)_jj)
+    GVIF of a term t            |C_tt| |(C^-1)_tt|   (Fox and Monette, 1992)
+
+C is never inverted. It is held as U'U, where U is the triangular factor of the centred columns,
+each scaled to length 1.
+"""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from qualreg.core.rows import Array
-from qualreg.core.solve import Solution
+from qualreg.core.arrays import Array, ratio
+from qualreg.core.factorisation import Factorisation
 from qualreg.core.triangles import invert_upper, ordered_qr
-from qualreg.errors import QualregError, listing
-from qualreg.inference.distributions import F_COLUMNS, Reference, chi2_test, f_pvalue, ratio
-from qualreg.report import plots
-from qualreg.report.summary import Displayed, Summary
-from qualreg.report.tables import Block, Facts, counts, fixed, grid, show
-
-_SHOWN_PAIRS = 10
+from qualreg.errors import QualregError
+from qualreg.inference.distributions import JointTest, ReferenceDistribution, chi2_test, f_pvalue
 
 
-def centred_factor(solution: Solution, columns: Array) -> tuple[Array, Array]:
+def _centred_factor(x: Factorisation, columns: Array) -> tuple[Array, Array]:
     """Return the echelon factor of some centred columns, and which of them are its pivots."""
-    coordinates, mass = solution.coordinates[:, columns], solution.table.mass
-    constant = solution.constant
-    if constant is not None and not constant[1:].any() and solution.kept[0] not in columns:
-        return coordinates[1:], np.flatnonzero(np.isin(columns, solution.kept))
+    coordinates = x.coordinates[:, columns]
+    constant = x.constant
+    if constant is not None and not constant[1:].any() and x.kept[0] not in columns:
+        # The intercept is the first column, so centring only drops the first coordinate.
+        return coordinates[1:], np.flatnonzero(np.isin(columns, x.kept))
     if constant is None:  # the part of the constant outside the model is one more direction
-        inside = solution.from_space(solution.table.gram[0])
-        constant = np.append(inside, np.sqrt(mass - inside @ inside))
+        inside = x.from_space(x.table.gram[0])
+        constant = np.append(inside, np.sqrt(x.table.weight_total - inside @ inside))
         coordinates = np.vstack([coordinates, np.zeros(len(columns))])
     both = np.column_stack([constant, coordinates])
-    _, upper, kept = ordered_qr(both, solution.floors(both))
-    return upper[1:, 1:], kept[1:] - 1
+    _, upper, pivots = ordered_qr(both, x.floors(both))
+    return upper[1:, 1:], pivots[1:] - 1
 
 
-class Collinearity(Displayed):
-    """How nearly the regressors depend on one another.
-
-    R is the correlation matrix of the regressors, weighted if the fit is.
-
-    Attributes
-    ----------
-    determinant, log_determinant : float
-        Of R. With hundreds of columns the first can underflow to 0; the tests use the second.
-    farrar_glauber : HypothesisTest
-        A small p-value says that the regressors are not orthogonal.
-    haitovsky : HypothesisTest
-        A small p-value says that R is not singular.
-    columns : DataFrame
-        A row per column: `vif`, and the F test (`statistic`, `pvalue`) of its regression on the
-        others.
-    terms : DataFrame
-        A row per term: `gvif`, which does not depend on the coding, `df`, and `gvif_adj`, the
-        factor by which collinearity widens the term's confidence region along one axis.
-    correlations, partial_correlations : DataFrame
-        R, and the correlation of each pair given all other columns.
-    """
-
-    def __init__(
-        self,
-        upper: Array,
-        pivots: Array,
-        names: Sequence[str],
-        terms: Mapping[str, Array],
-        nobs: float,
-        notes: Sequence[str],
-    ) -> None:
-        p, rank = len(names), len(pivots)
-        if not rank:
-            raise QualregError("Collinearity needs at least one regressor that varies.")
-        lengths = np.linalg.norm(upper, axis=0)
-        self._unit = unit = upper / np.where(lengths > 0, lengths, 1)
-        self._df_resid, self._notes = nobs - rank, list(notes)
-        inverse = np.zeros((p, rank))
-        inverse[pivots] = invert_upper(unit[:, pivots])
-        exact = ~np.isin(np.arange(p), pivots)
-        exact |= (np.abs(inverse @ unit[:, exact]) > 1e-8).any(axis=1)
-
-        self.log_determinant = -np.inf
-        if rank == p:
-            self.log_determinant = min(2 * float(np.log(np.abs(np.diag(unit))).sum()), 0.0)
-        self.determinant = float(np.exp(self.log_determinant))
-        k, df = nobs - 1 - (2 * p + 5) / 6, p * (p - 1) // 2
-        k = k if k > 0 else np.nan
-        with np.errstate(divide="ignore"):
-            log_rest = (
-                np.log1p(-self.determinant)
-                if self.determinant < 0.5
-                else np.log(-np.expm1(self.log_determinant))
-            )
-        self.farrar_glauber = chi2_test(
-            "Farrar-Glauber test", "the regressors are orthogonal", -k * self.log_determinant, df
-        )
-        self.haitovsky = chi2_test(
-            "Haitovsky test", "the correlation matrix is singular", -k * log_rest, df
-        )
-
-        precision = inverse @ inverse.T
-        vif = np.where(exact, np.inf, np.maximum(np.diag(precision), 1))
-        others = np.where(exact, rank, rank - 1)
-        left = np.where((nobs > others + 1) & (others > 0), nobs - others - 1, np.nan)
-        statistic = (vif - 1) * left / others
-        pvalue = f_pvalue(statistic, others, left)
-        self.columns = pd.DataFrame({"vif": vif, "statistic": statistic, "pvalue": pvalue}, names)
-        partial = -precision / np.sqrt(np.outer(vif, vif))
-        partial[exact] = partial[:, exact] = np.nan
-        np.fill_diagonal(partial, 1)
-        self.partial_correlations = pd.DataFrame(partial, names, names)
-        self.correlations = pd.DataFrame(unit.T @ unit, names, names)
-
-        # GVIF = det(R_tt) det(R_rest) / det(R) = det(R_tt) det((R^-1)_tt)
-        logs = np.array(
-            [
-                np.inf if exact[at].any() else _log_volume(unit[:, at]) + _log_volume(inverse[at].T)
-                for at in terms.values()
-            ]
-        )
-        sizes = np.array([len(at) for at in terms.values()])
-        with np.errstate(over="ignore"):
-            table = {"gvif": np.exp(logs), "df": sizes, "gvif_adj": np.exp(logs / (2 * sizes))}
-        self.terms = pd.DataFrame(table, pd.Index(list(terms), name="term"))
-
-    @cached_property
-    def condition_number(self) -> float:
-        """The square root of the ratio of R's largest eigenvalue to its smallest."""
-        if self._unit.shape[0] < self._unit.shape[1]:
-            return np.inf
-        values = linalg.svdvals(self._unit)
-        return float(values[0] / values[-1])
-
-    @cached_property
-    def partial_tests(self) -> pd.DataFrame:
-        """A row per pair of columns: partial `correlation`, its t (`statistic`) and `pvalue`."""
-        names = self.columns.index
-        i, j = np.triu_indices(len(names), 1)
-        r = self.partial_correlations.to_numpy()[i, j]
-        t = ratio(r * np.sqrt(self._df_resid), np.sqrt(np.maximum(1 - r**2, 0)))
-        table = {"correlation": r, "statistic": t, "pvalue": Reference(self._df_resid).pvalue(t)}
-        return pd.DataFrame(table, pd.MultiIndex.from_arrays([names[i], names[j]]))
-
-    def _conclusions(self) -> list[str]:
-        vif = self.columns["vif"]
-        if len(vif) == 1:
-            return ["With one regressor there is no collinearity to test."]
-        if np.isinf(vif).any():
-            return [
-                f"The columns {listing(vif.index[np.isinf(vif)])} are exactly collinear: the "
-                "correlation matrix is singular. Drop one of them."
-            ]
-        linked, regular = self.farrar_glauber.pvalue < 0.05, self.haitovsky.pvalue < 0.05
-        dependent = int((self.columns["pvalue"] < 0.05).sum())
-        pairs = int((self.partial_tests["pvalue"] < 0.05).sum())
-        return [
-            "Farrar-Glauber, at the 5% level: "
-            + (
-                "the regressors are not orthogonal. In a large sample even mild correlation shows."
-                if linked
-                else "there is no evidence that the regressors are correlated."
-            ),
-            "Haitovsky, at the 5% level: "
-            + (
-                "the correlation matrix is not singular, so collinearity is not extreme."
-                if regular
-                else "a singular correlation matrix cannot be ruled out, so collinearity may be "
-                "severe. Many dummies alone can cause this: see the GVIF."
-            ),
-            f"By the F tests {dependent} of {len(vif)} columns depend on the others. By the t "
-            f"tests {pairs:,} of {len(self.partial_tests):,} pairs are linked, given the rest.",
-        ]
-
-    def summary(self) -> Summary:
-        """Return the tests, with what each concludes in words."""
-        size = f"{self.determinant:.4g}"
-        if self.determinant == 0 and np.isfinite(self.log_determinant):
-            size = f"exp({self.log_determinant:.1f})"
-        facts = [
-            ("Columns", show(len(self.columns), counts)),
-            ("Determinant of the correlation matrix", size),
-            ("Condition number of the standardised columns", show(self.condition_number, fixed(2))),
-            ("Farrar-Glauber (null: orthogonal)", self.farrar_glauber._line()),
-            ("Haitovsky (null: singular)", self.haitovsky._line()),
-        ]
-        by_term = {"df": F_COLUMNS["df"], "gvif": ("GVIF", fixed(3))}
-        by_term["gvif_adj"] = ("GVIF^(1/2df)", fixed(3))
-        by_column = {"vif": ("VIF", fixed(3)), **{c: F_COLUMNS[c] for c in ("statistic", "pvalue")}}
-        blocks: list[Block] = [Facts(facts, title="Collinearity of the regressors")]
-        blocks += self._conclusions()
-        notes = self._notes
-        if (self.terms["df"] > 1).any():
-            blocks.append(grid("By term", self.terms, by_term))
-            notes = [
-                *notes,
-                "The dummies of one classification are correlated by construction. The determinant "
-                "and each VIF depend on the omitted category; the GVIF does not.",
-            ]
-        blocks.append(grid("By column", self.columns, by_column))
-        pairs = self.partial_tests.dropna()
-        if len(pairs):
-            top = pairs.iloc[np.argsort(-pairs["correlation"].abs().to_numpy())[:_SHOWN_PAIRS]]
-            top.index = [f"{a} with {b}" for a, b in top.index]
-            columns = {"correlation": ("r", fixed(3)), **Reference(self._df_resid).columns}
-            title = f"Partial correlations: the {len(top)} strongest of {len(pairs):,}"
-            blocks.append(grid(title, top, columns))
-        return Summary("Collinearity Diagnostics", blocks, notes)
-
-    def plot(self) -> Any:
-        """Draw the correlation matrix as a heat map, and return the matplotlib figure."""
-        return plots.heat_map(self.correlations, "Correlations of the regressors")
-
-
-def _log_volume(columns: Array) -> float:
-    """Return log det(A'A) without forming A'A."""
+def _log_determinant(columns: Array) -> float:
+    """Return log |A'A| without forming A'A."""
     return 2 * float(np.log(np.abs(np.diag(np.linalg.qr(columns, mode="r")))).sum())
 
 
-def diagnose(
-    solution: Solution,
-    names: Sequence[str],
-    terms: Mapping[str, Array],
-    notes: Sequence[str],
-    *,
-    fitted: bool,
-) -> Collinearity:
-    """Diagnose the columns of `terms`; if `fitted`, without those that the fit dropped."""
-    columns = np.sort(np.concatenate([np.zeros(0, np.intp), *terms.values()]))
-    if fitted:
-        columns = np.intersect1d(columns, solution.kept)
-    upper, pivots = centred_factor(solution, columns)
-    if fitted:  # without an intercept, one of a full set of dummies stands for the constant
-        upper, columns, pivots = upper[:, pivots], columns[pivots], np.arange(len(pivots))
-    places = {name: np.flatnonzero(np.isin(columns, at)) for name, at in terms.items()}
-    places = {name: at for name, at in places.items() if len(at)}
-    return Collinearity(
-        upper, pivots, [names[j] for j in columns], places, solution.table.nobs, notes
-    )
+class RegressorCorrelations:
+    """The correlation matrix of the columns of some terms, and the statistics of it.
+
+    Parameters
+    ----------
+    x, names
+        The design, and the names of all its columns.
+    terms
+        The positions of each term's columns in the design.
+    kept_only
+        Whether to leave out the columns that a fit dropped.
+
+    Attributes
+    ----------
+    root
+        U, with a row per independent column.
+    exact
+        Marks the columns that take part in an exact dependence.
+    """
+
+    def __init__(
+        self, x: Factorisation, names: Sequence[str], terms: Mapping[str, Array], *, kept_only: bool
+    ) -> None:
+        columns = np.sort(np.concatenate([np.zeros(0, np.intp), *terms.values()]))
+        if kept_only:
+            columns = np.intersect1d(columns, x.kept)
+        upper, pivots = _centred_factor(x, columns)
+        if not len(pivots):
+            raise QualregError("Collinearity needs at least one regressor that varies.")
+        if kept_only:  # without an intercept, one of a full set of dummies stands for the constant
+            upper = upper[:, pivots]
+            columns = columns[pivots]
+            pivots = np.arange(len(pivots))
+
+        self.names = [names[j] for j in columns]
+        places = {name: np.flatnonzero(np.isin(columns, at)) for name, at in terms.items()}
+        self.terms = {name: at for name, at in places.items() if len(at)}
+        self.nobs = x.table.nobs
+        self.rank = len(pivots)
+
+        lengths = np.linalg.norm(upper, axis=0)
+        self.root = upper / np.where(lengths > 0, lengths, 1)
+        self._root_inverse = np.zeros((len(columns), self.rank))
+        self._root_inverse[pivots] = invert_upper(self.root[:, pivots])
+        self._inverse = self._root_inverse @ self._root_inverse.T
+
+        dependent = ~np.isin(np.arange(len(columns)), pivots)
+        slopes = self._root_inverse @ self.root[:, dependent]  # of each on the pivots
+        self.exact = dependent | (np.abs(slopes) > 1e-8).any(axis=1)
+
+    def _square(self, matrix: Array) -> pd.DataFrame:
+        return pd.DataFrame(matrix, self.names, self.names)
+
+    def correlations(self) -> pd.DataFrame:
+        """Return C."""
+        return self._square(self.root.T @ self.root)
+
+    def log_determinant(self) -> float:
+        """Return log |C|. With hundreds of columns |C| itself can underflow."""
+        if self.rank < len(self.names):
+            return -np.inf
+        return min(2 * float(np.log(np.abs(np.diag(self.root))).sum()), 0.0)
+
+    def _chi2_test(self, logarithm: float) -> JointTest:
+        p = len(self.names)
+        m = self.nobs - 1 - (2 * p + 5) / 6
+        return chi2_test(-m * logarithm if m > 0 else np.nan, p * (p - 1) // 2)
+
+    def farrar_glauber(self) -> JointTest:
+        """Test that the regressors are orthogonal."""
+        return self._chi2_test(self.log_determinant())
+
+    def haitovsky(self) -> JointTest:
+        """Test that C is singular."""
+        logarithm = self.log_determinant()
+        determinant = np.exp(logarithm)
+        # Two ways to log(1 - |C|), each accurate at one end.
+        if determinant < 0.5:
+            return self._chi2_test(np.log1p(-determinant))
+        with np.errstate(divide="ignore"):
+            return self._chi2_test(np.log(-np.expm1(logarithm)))
+
+    def _vif(self) -> Array:
+        return np.where(self.exact, np.inf, np.maximum(np.diag(self._inverse), 1))
+
+    def by_column(self) -> pd.DataFrame:
+        """Return each column's `vif`, and the F test of its regression on the others."""
+        vif = self._vif()
+        df_num = np.where(self.exact, self.rank, self.rank - 1)
+        df_denom = self.nobs - df_num - 1
+        df_denom = np.where((df_num > 0) & (df_denom > 0), df_denom, np.nan)
+        statistic = (vif - 1) * df_denom / df_num  # VIF - 1 is R^2 / (1 - R^2)
+        pvalue = f_pvalue(statistic, df_num, df_denom)
+        return pd.DataFrame({"vif": vif, "statistic": statistic, "pvalue": pvalue}, self.names)
+
+    def partial_correlations(self) -> pd.DataFrame:
+        """Return the correlation of each pair of columns, given all others."""
+        vif = self._vif()
+        partial = -self._inverse / np.sqrt(np.outer(vif, vif))
+        partial[self.exact] = np.nan
+        partial[:, self.exact] = np.nan
+        np.fill_diagonal(partial, 1)
+        return self._square(partial)
+
+    def _log_gvif(self, columns: Array) -> float:
+        if self.exact[columns].any():
+            return np.inf
+        own = _log_determinant(self.root[:, columns])
+        return own + _log_determinant(self._root_inverse[columns].T)
+
+    def by_term(self) -> pd.DataFrame:
+        """Return each term's `gvif`, its `df`, and `gvif_adj`, which is GVIF^(1 / (2 df))."""
+        logs = np.array([self._log_gvif(columns) for columns in self.terms.values()])
+        df = np.array([len(columns) for columns in self.terms.values()])
+        with np.errstate(over="ignore"):
+            table = {"gvif": np.exp(logs), "df": df, "gvif_adj": np.exp(logs / (2 * df))}
+        return pd.DataFrame(table, pd.Index(list(self.terms), name="term"))
+
+
+def condition_number(root: Array) -> float:
+    """Return the square root of C's largest eigenvalue over its smallest, given U."""
+    if root.shape[0] < root.shape[1]:
+        return np.inf
+    singular_values = linalg.svdvals(root)
+    return float(singular_values[0] / singular_values[-1])
+
+
+def partial_tests(partial_correlations: pd.DataFrame, df_resid: float) -> pd.DataFrame:
+    """Test each partial correlation r by t = r sqrt(df) / sqrt(1 - r^2)."""
+    names: Any = partial_correlations.index
+    i, j = np.triu_indices(len(names), 1)
+    r = partial_correlations.to_numpy()[i, j]
+    t = ratio(r * np.sqrt(df_resid), np.sqrt(np.maximum(1 - r**2, 0)))
+    table = {"correlation": r, "statistic": t, "pvalue": ReferenceDistribution(df_resid).pvalue(t)}
+    return pd.DataFrame(table, pd.MultiIndex.from_arrays([names[i], names[j]]))

@@ -1,28 +1,30 @@
-"""Linear hypotheses as directions in the orthonormal coordinates of a fit.
+"""Linear hypotheses as directions in the coordinates of Q, and their F tests.
 
-A hypothesis says that the effects have no component along some directions. Its sum of squares is
-the squared length of that component, and its degrees of freedom are the number of directions,
-which is a difference of ranks.
+With X = QR and the effects c = Rb, the hypothesis Lb = 0 is (L R^-1) c = 0. It says that c has no
+component along the rows of L R^-1. An orthonormal basis D of these rows gives the hypothesis's
+*directions*, an r x q matrix. Then
+
+    degrees of freedom   q, which is a difference of ranks
+    sum of squares       |D'c|^2
+    F                    Wald's chi-square for D'c = 0, over q
+
+Two ways of writing one hypothesis give the same directions, so no test depends on the coding.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
+from qualreg.core.arrays import Array
 from qualreg.core.estimate import Estimate
-from qualreg.core.rows import Array
-from qualreg.core.solve import Solution
-from qualreg.core.triangles import complement, thin_qr
-from qualreg.errors import warn
-from qualreg.inference.distributions import HypothesisTest, f_pvalue, f_test
-
-UNTESTABLE = (
-    "the covariance has too low a rank for so many restrictions. There are too few clusters, or "
-    "cells whose rows are fitted exactly. Merge categories, or use another cov_type."
-)
+from qualreg.core.factorisation import Factorisation
+from qualreg.core.triangles import complement, ordered_qr, solve_upper, thin_qr
+from qualreg.errors import QualregError, warn
+from qualreg.inference.distributions import JointTest, f_test
 
 
 @dataclass(frozen=True)
@@ -38,82 +40,100 @@ class AllBut:
 Directions = Array | AllBut
 
 
-def orthonormal(loadings: Array) -> Array:
-    """Return the directions that independent rows span."""
-    return thin_qr(loadings.T)[0]
+def of_loadings(loadings: Array) -> Array:
+    """Return the directions of `loadings @ effects == 0`. The rows are independent."""
+    directions, _ = thin_qr(loadings.T)
+    return directions
 
 
-def of_functions(solution: Solution, functions: Array, *, free_constant: bool = False) -> Array:
+def of_functions(x: Factorisation, functions: Array, *, free_constant: bool = False) -> Array:
     """Return the directions of the testable part of `functions @ coefficients == 0`.
 
     The rows of `functions` are independent, with a weight for every column, aliased or not. With
     `free_constant`, the hypothesis leaves the constant in the model even if no column holds it.
     """
-    null, lengths = solution.null_space, solution.lengths
-    if free_constant and solution.constant is not None:
-        ones = np.zeros((len(lengths), 1))
-        ones[solution.kept, 0] = solution.inverse @ solution.constant
-        null = np.hstack([null, ones])
-    if null.size and len(functions):
-        functions = functions / np.linalg.norm(functions / lengths, axis=1, keepdims=True)
-        gaps = functions @ (null / np.linalg.norm(null * lengths[:, None], axis=0))
-        vectors, sizes, _ = linalg.svd(gaps)
-        functions = vectors[:, np.count_nonzero(sizes > 1e-9) :].T @ functions
-    return orthonormal(functions[:, solution.kept] @ solution.inverse)
+    # The changes in the coefficients that a testable function must not notice.
+    unseen = x.null_space
+    if free_constant and x.constant is not None:
+        adds_one = np.zeros((len(x.lengths), 1))
+        adds_one[x.kept, 0] = x.inverse @ x.constant
+        unseen = np.hstack([unseen, adds_one])
+    if unseen.size and len(functions):
+        functions = _combinations_orthogonal_to(unseen, functions, x.lengths)
+    return of_loadings(functions[:, x.kept] @ x.inverse)
 
 
-def of_columns(solution: Solution, columns: Array, *, free_constant: bool = False) -> Directions:
+def _combinations_orthogonal_to(vectors: Array, functions: Array, lengths: Array) -> Array:
+    """Return those combinations of the rows of `functions`. `lengths` take the units out."""
+    functions = functions / np.linalg.norm(functions / lengths, axis=1, keepdims=True)
+    vectors = vectors / np.linalg.norm(vectors * lengths[:, None], axis=0)
+    left_vectors, singular_values, _ = linalg.svd(functions @ vectors)
+    rank = np.count_nonzero(singular_values > 1e-9)
+    return left_vectors[:, rank:].T @ functions
+
+
+def of_columns(x: Factorisation, columns: Array, *, free_constant: bool = False) -> Directions:
     """Return the directions that are lost when some columns leave the model."""
-    if len(solution.aliased) or free_constant:
-        functions = np.zeros((len(columns), len(solution.lengths)))
+    if len(x.aliased) or free_constant:
+        functions = np.zeros((len(columns), len(x.lengths)))
         functions[np.arange(len(columns)), columns] = 1
-        return of_functions(solution, functions, free_constant=free_constant)
-    if 2 * len(columns) > solution.rank:
-        return AllBut(np.linalg.qr(np.delete(solution.coordinates, columns, axis=1))[0])
-    return orthonormal(solution.inverse[columns])
+        return of_functions(x, functions, free_constant=free_constant)
+    if 2 * len(columns) > x.rank:  # it is quicker to name the directions that stay
+        staying, _ = np.linalg.qr(np.delete(x.coordinates, columns, axis=1))
+        return AllBut(staying)
+    return of_loadings(x.inverse[columns])
 
 
-def of_slopes(solution: Solution) -> Directions:
+def of_slopes(x: Factorisation) -> Directions:
     """Return all directions but that of the constant."""
-    if solution.constant is None:
-        return AllBut(np.zeros((solution.rank, 0)))
-    return AllBut(np.linalg.qr(solution.constant[:, None])[0])
+    if x.constant is None:
+        return AllBut(np.zeros((x.rank, 0)))
+    constant, _ = np.linalg.qr(x.constant[:, None])
+    return AllBut(constant)
 
 
-def f_row(estimate: Estimate, directions: Directions, wald: float | None = None) -> dict[str, Any]:
-    """Test some directions: `df`, `sum_sq`, `statistic` and `pvalue`."""
+def wald_f(estimate: Estimate, directions: Directions, wald: float | None = None) -> JointTest:
+    """Return the F test of some directions. `wald` is its chi-square, if that is known."""
     effects = estimate.effects
-    test: Callable[[Array], float]
     if isinstance(directions, AllBut):
-        basis, test = directions.basis, estimate.wald_outside
-        df, component = len(basis) - basis.shape[1], effects - basis @ (basis.T @ effects)
+        basis = directions.basis
+        df = basis.shape[0] - basis.shape[1]
+        component = effects - basis @ (basis.T @ effects)
     else:
-        basis, test = directions, estimate.wald
-        df, component = basis.shape[1], basis.T @ effects
-    statistic = (test(basis) if wald is None else wald) / df if df else np.nan
-    pvalue = f_pvalue(statistic, df, estimate.df_denom)
-    return {"df": df, "sum_sq": component @ component, "statistic": statistic, "pvalue": pvalue}
+        df = directions.shape[1]
+        component = directions.T @ effects
+    if not df:
+        return f_test(np.nan, 0, estimate.df.overall, component @ component)
+
+    if wald is None and isinstance(directions, AllBut):
+        wald = estimate.wald_outside(directions.basis)
+    elif wald is None:
+        wald = estimate.wald(np.asarray(directions))
+    factor, df_denom = estimate.df.of_joint_test(directions)
+    return f_test(factor * wald / df, df, df_denom, component @ component)
 
 
-def untestable(estimate: Estimate, table: Any) -> list[str]:
-    """Return a note on the rows of a table of tests that a robust covariance cannot support."""
-    failed = table.index[(table["df"] > 0) & table["statistic"].isna()]
-    if not isinstance(estimate.omega, np.ndarray) or not len(failed):
-        return []
-    return [f"No test of {', '.join(map(str, failed))}: {UNTESTABLE}"]
+def table_of(tests: Mapping[str, JointTest], name: str) -> pd.DataFrame:
+    """Return a row per test: `df`, `sum_sq`, `statistic` and `pvalue`. `name` names the index."""
+    columns = {
+        column: [getattr(test, column) for test in tests.values()]
+        for column in ("df", "sum_sq", "statistic", "pvalue")
+    }
+    return pd.DataFrame(columns, pd.Index(list(tests), name=name))
 
 
-def warn_untestable(estimate: Estimate, table: Any) -> None:
-    """Issue that note as a warning."""
-    for note in untestable(estimate, table):
-        warn(note)
+def independent_restrictions(matrix: Array, null: Array) -> tuple[Array, Array]:
+    """Drop the restrictions in `matrix @ b == null` that follow from earlier ones."""
+    _, upper, kept = ordered_qr(matrix.T, 1e-12 * np.linalg.norm(matrix, axis=1))
+    if len(kept) < len(matrix):
+        implied = solve_upper(upper[:, kept], upper).T @ null[kept]
+        if not len(kept) or not np.allclose(implied, null):
+            raise QualregError("The restrictions are empty or contradict each other.")
+        warn(f"Only {len(kept)} of the {len(matrix)} restrictions are independent.")
+    return matrix[kept], null[kept]
 
 
-def joint_test(estimate: Estimate, directions: Directions, title: str, null: str) -> HypothesisTest:
-    """Return the F test of some directions, with a warning if it cannot be made."""
-    row = f_row(estimate, directions)
-    if not row["df"]:
-        warn(f"The data cannot test that {null}: the columns concerned are aliased with others.")
-    elif isinstance(estimate.omega, np.ndarray) and np.isnan(row["statistic"]):
-        warn(f"No test that {null}: {UNTESTABLE}")
-    return f_test(title, null, row["statistic"], row["df"], estimate.df_denom)
+def restriction_wald(estimate: Estimate, matrix: Array, null: Array) -> tuple[float, Array]:
+    """Return Wald's chi-square for `matrix @ b == null`, and the hypothesis's directions."""
+    directions, upper = thin_qr((matrix @ estimate.inverse).T)
+    return estimate.wald(directions, solve_upper(upper, null, transposed=True)), directions

@@ -1,19 +1,21 @@
-"""Resampling for every model. A resample is the same codes under new counts."""
+"""Resampling for every model. A resample is the same rows under new counts.
+
+A row that the bootstrap draws twice has the count 2, and one that it misses has the count 0. So
+nothing is copied, and any estimator that takes frequency weights can be resampled.
+"""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from tqdm import tqdm
 
-from qualreg.core.rows import Array, MemoryRows, Rows, T
-from qualreg.errors import QualregError, UnavailableError, check_between, check_count, warn
-from qualreg.labels import index_of
-from qualreg.report.summary import Displayed, Summary
-from qualreg.report.tables import amounts, grid
+from qualreg.core.arrays import Array
+from qualreg.core.chunk import Chunk
+from qualreg.core.rows import MemoryRows, Rows, T
+from qualreg.errors import QualregError, UnavailableError, check_count
 
 _MAX_PERMUTED_ROWS = 20_000_000
 
@@ -33,148 +35,98 @@ def generator(seed: Any) -> np.random.Generator:
 
 
 class Resampler:
-    """Draws from some rows. If `clustered`, whole clusters are drawn."""
+    """Draws observations from some rows; or whole clusters, if `unit` names their side column.
 
-    def __init__(self, rows: Rows, purpose: str, seed: Any, *, clustered: bool) -> None:
-        self.rows, self.purpose, self.chunk = rows, purpose, rows.whole(purpose)
+    Attributes
+    ----------
+    counts
+        How many observations each row stands for.
+    clusters
+        Each row's cluster, numbered from 0. None if observations are drawn.
+    n_units
+        How many clusters, or observations, there are to draw from.
+    """
+
+    def __init__(self, rows: Rows, purpose: str, seed: Any, unit: str | None) -> None:
+        self.rows = rows
+        self.purpose = purpose
+        self.chunk = rows.whole(purpose)
         self.random = generator(seed)
-        counts = self.chunk.counts
-        self.counts = np.ones(len(self.chunk), np.int64) if counts is None else counts.astype(int)
-        self.owner = None
-        if clustered:
-            self.owner = np.unique(np.asarray(self.chunk.groups), return_inverse=True)[1]
-        self.units = int(self.counts.sum() if self.owner is None else self.owner.max() + 1)
+        self.counts = np.ones(len(self.chunk), np.int64)
+        if self.chunk.counts is not None:
+            self.counts = self.chunk.counts.astype(np.int64)
+        self.clusters: Array | None = None
+        self.n_units = int(self.counts.sum())
+        if unit is not None:
+            codes, self.clusters = np.unique(self.chunk.side[unit], return_inverse=True)
+            self.n_units = len(codes)
+
+    @property
+    def _splits_rows(self) -> bool:
+        """Whether a row stands for several units, which are drawn one by one."""
+        return self.clusters is None and self.n_units > len(self.counts)
+
+    def _by_row(self, by_unit: Array) -> Array:
+        return by_unit if self.clusters is None else by_unit[self.clusters]
+
+    def _with_counts(self, counts: Array) -> Rows:
+        return self.rows.with_counts(counts.astype(float))
 
     def _draw(self) -> Array:
-        if self.owner is None and self.units > len(self.counts):
-            return self.random.multinomial(self.units, self.counts / self.units)
-        drawn = np.bincount(self.random.integers(self.units, size=self.units), minlength=self.units)
-        return drawn if self.owner is None else drawn[self.owner] * self.counts
+        """Return how often each row is in one sample drawn with replacement."""
+        if self._splits_rows:
+            return self.random.multinomial(self.n_units, self.counts / self.n_units)
+        drawn = self.random.integers(self.n_units, size=self.n_units)
+        times_drawn = np.bincount(drawn, minlength=self.n_units)
+        return times_drawn if self.clusters is None else self._by_row(times_drawn) * self.counts
 
     def bootstrap(self, reps: int) -> Iterator[Rows]:
         """Yield samples drawn with replacement."""
         check_count("reps", reps, 2)
         for _ in progress(range(reps), reps, self.purpose):
-            yield self.rows.recounted(self._draw().astype(float))
+            yield self._with_counts(self._draw())
+
+    def _held_out_counts(self, folds: int) -> Iterator[Array]:
+        """Yield, for each part, how many of each row's observations are in it."""
+        if self._splits_rows:
+            left = self.counts
+            for parts_left in range(folds, 0, -1):
+                held_out = self.random.binomial(left, 1 / parts_left)
+                left = left - held_out
+                yield held_out
+        else:
+            part = self._by_row(self.random.permutation(self.n_units) % folds)
+            for fold in range(folds):
+                yield np.where(part == fold, self.counts, 0)
 
     def folds(self, folds: int) -> Iterator[tuple[Rows, Rows]]:
         """Yield the rows to fit and the rows to score, for random parts of equal size."""
         check_count("folds", folds, 2)
-        if folds > self.units:
-            raise QualregError(f"folds={folds} is more than the {self.units} units to split.")
-        repeated = self.owner is None and self.units > len(self.counts)
-        part = None if repeated else self.random.permutation(self.units) % folds
-        left = self.counts
-        for fold in progress(range(folds), folds, self.purpose):
-            if part is None:  # the copies of a repeated row are split like any other rows
-                held = self.random.binomial(left, 1 / (folds - fold))
-                left = left - held
-            else:
-                held = self.counts * ((part if self.owner is None else part[self.owner]) == fold)
-            yield self.rows.recounted(self.counts - held + 0.0), self.rows.recounted(held + 0.0)
+        if folds > self.n_units:
+            raise QualregError(f"folds={folds} is more than the {self.n_units} units to split.")
+        for held_out in progress(self._held_out_counts(folds), folds, self.purpose):
+            yield self._with_counts(self.counts - held_out), self._with_counts(held_out)
+
+    def _one_row_per_observation(self) -> Chunk:
+        if not self._splits_rows:
+            return self.chunk
+        if self.n_units > _MAX_PERMUTED_ROWS:
+            raise QualregError(f"{self.n_units:,} repeated rows are too many to permute.")
+        expanded = self.chunk.take(np.repeat(np.arange(len(self.chunk)), self.counts))
+        return replace(expanded, positions=range(self.n_units), counts=None)
 
     def permutations(self, keys: Iterable[str], reps: int) -> Iterator[Rows]:
         """Yield the rows with the variables in `keys` shuffled together."""
         check_count("reps", reps)
-        if self.owner is not None:
+        if self.clusters is not None:
             raise UnavailableError(
                 "Rows within clusters are not exchangeable, so a permutation test would reject too "
                 "often. Use bootstrap(), which draws whole clusters."
             )
-        chunk, keys = self.chunk, set(keys)
-        if self.units > len(chunk):
-            if self.units > _MAX_PERMUTED_ROWS:
-                raise QualregError(f"{self.units:,} repeated rows are too many to permute.")
-            chunk = chunk.take(np.repeat(np.arange(len(chunk)), self.counts))
-            chunk = replace(chunk, positions=range(self.units), counts=None)
+        chunk = self._one_row_per_observation()
+        shuffled = set(keys)
         for _ in progress(range(reps), reps, self.purpose):
             order = self.random.permutation(len(chunk))
-            codes, values = (
-                {key: column[order] if key in keys else column for key, column in part.items()}
-                for part in (chunk.codes, chunk.values)
-            )
+            codes = {k: v[order] if k in shuffled else v for k, v in chunk.codes.items()}
+            values = {k: v[order] if k in shuffled else v for k, v in chunk.values.items()}
             yield MemoryRows(replace(chunk, codes=codes, values=values))
-
-
-@dataclass(frozen=True, repr=False)
-class Bootstrap(Displayed):
-    """Percentile intervals from refitting the whole model on resamples.
-
-    Attributes
-    ----------
-    table : DataFrame
-        A row per quantity: `estimate`, `std_err`, `lower` and `upper`.
-    replicates : DataFrame
-        A row per replicate used.
-    n_lost : int
-        The replicates that lost a category.
-    """
-
-    table: pd.DataFrame
-    replicates: pd.DataFrame
-    n_lost: int
-    _alpha: float
-    _notes: Sequence[str]
-
-    def _part(self, name: str) -> pd.DataFrame:
-        mine = self.table.index.get_level_values(0) == name
-        if not mine.any():
-            raise UnavailableError(f"This model's bootstrap has no {name}.")
-        return self.table[mine].droplevel(0)
-
-    @property
-    def params(self) -> pd.DataFrame:
-        """The rows of `table` for the coefficients."""
-        return self._part("params")
-
-    @property
-    def scores(self) -> pd.DataFrame:
-        """The rows of `table` for the scale of a `scoring` fit."""
-        return self._part("scores")
-
-    def summary(self) -> Summary:
-        """Return the intervals."""
-        columns = {
-            "estimate": ("Estimate", amounts),
-            "std_err": ("Std. error", amounts),
-            "lower": (f"[{self._alpha / 2:g}", amounts),
-            "upper": (f"{1 - self._alpha / 2:g}]", amounts),
-        }
-        return Summary("Bootstrap Intervals", [grid("", self.table, columns)], self._notes)
-
-
-def bootstrap(
-    resampler: Resampler,
-    estimates: Mapping[str, pd.Series],
-    refit: Callable[[Rows], tuple[Array | None, bool]],
-    reps: int,
-    alpha: float,
-) -> Bootstrap:
-    """Bootstrap `estimates`. `refit` returns them, or None, and whether a category was lost."""
-    check_between("alpha", alpha, 0, 1)
-    drawn = [refit(rows) for rows in resampler.bootstrap(reps)]
-    used, lost = [values for values, _ in drawn if values is not None], sum(x for _, x in drawn)
-    if len(used) < 2:
-        raise QualregError(
-            f"{lost} of {reps} replicates lost a category, which leaves too few. Merge the "
-            "smallest categories."
-        )
-    unit = "rows" if resampler.owner is None else f"{resampler.units:,} clusters"
-    notes = [f"Percentile intervals from {len(used):,} replicates, each a resample of the {unit}."]
-    if lost:
-        notes.append(f"{lost:,} of {reps:,} replicates lost a category.")
-    if len(used) < reps:
-        notes[-1] += f" {reps - len(used):,} could not be used. Merge the smallest categories."
-        warn(notes[-1])
-    keys = [(part, name) for part, series in estimates.items() for name in series.index]
-    index = index_of(keys, [None, None])
-    lower, upper = np.quantile(used, [alpha / 2, 1 - alpha / 2], axis=0, method="weibull")
-    table = {
-        "estimate": np.concatenate(list(estimates.values())),
-        "std_err": np.std(used, axis=0, ddof=1),
-        "lower": lower,
-        "upper": upper,
-    }
-    return Bootstrap(
-        pd.DataFrame(table, index), pd.DataFrame(used, columns=index), lost, alpha, notes
-    )

@@ -1,6 +1,13 @@
-"""F tests of whole terms: types 1, 2 and 3, and the interactions that the model leaves out."""
+"""F tests of whole terms: types 1, 2 and 3, and the interactions that the model leaves out.
 
-from collections.abc import Iterator, Sequence
+The three types differ in what a term is tested *after*. In ``y ~ a + b + a:b``, the term a is
+
+    type 1   after the terms written before it: here the constant
+    type 2   after all terms that do not contain it: the constant and b
+    type 3   after all other terms, b and a:b, coded by contrasts that sum to zero
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -8,20 +15,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qualreg.core.arrays import Array
 from qualreg.core.estimate import Estimate
-from qualreg.core.rows import Array
-from qualreg.core.solve import Solution
+from qualreg.core.factorisation import Factorisation
 from qualreg.core.triangles import complement
 from qualreg.design.design import Design
-from qualreg.design.formula import Term, term_name
-from qualreg.design.outcomes import Outcome
+from qualreg.design.formula import Formula, Term, contains, term_name
 from qualreg.errors import QualregError, check_option, warn
 from qualreg.inference import hypotheses
-from qualreg.least_squares import Fit
-from qualreg.models.ols.estimator import regress_rows
-
-_TYPES = {1: 1, 2: 2, 3: 3, "I": 1, "II": 2, "III": 3}
-_COLUMNS = ["df", "sum_sq", "statistic", "pvalue"]
+from qualreg.inference.distributions import JointTest
+from qualreg.inference.fitted import FittedDesign
 
 
 @dataclass(frozen=True)
@@ -34,85 +37,101 @@ class TermHypothesis:
 
 def margins_first(terms: Sequence[Term]) -> list[Term]:
     """Keep the order, except that no interaction comes before a term that it contains."""
-    ordered: dict[Term, None] = {}
+    ordered = []
     for term in terms:
-        margins = sorted((other for other in terms if set(other) < set(term)), key=len)
-        ordered |= dict.fromkeys([*margins, term])
-    return list(ordered)
+        ordered += sorted((other for other in terms if contains(term, other)), key=len)
+        ordered.append(term)
+    return list(dict.fromkeys(ordered))
 
 
-def _sequential(design: Design, solution: Solution) -> Iterator[TermHypothesis]:
-    terms = [()] * bool(design.formula.intercept) + margins_first(design.formula.terms)
-    order = np.concatenate([design.columns[term] for term in terms])
-    reordered, turn = solution.restrict(solution.coordinates[:, order])
-    for term in filter(None, terms):
-        yield TermHypothesis(turn[:, np.isin(order[reordered.kept], design.columns[term])])
+def _type_1(design: Design, x: Factorisation, terms: list[Term]) -> Iterator[TermHypothesis]:
+    """Factor X again in the order written. Each term then has its own columns of that Q."""
+    order = design.columns_of([(), *terms] if design.formula.intercept else terms)
+    reordered, rotation = x.within(x.coordinates[:, order])
+    for term in terms:
+        is_own = np.isin(order[reordered.kept], design.columns[term])
+        yield TermHypothesis(rotation[:, is_own])
 
 
-def _marginal(design: Design, solution: Solution) -> Iterator[TermHypothesis]:
-    for term in margins_first(design.formula.terms):
-        above = [design.columns[other] for other in design.terms if set(term) < set(other)]
-        both = hypotheses.of_columns(solution, np.concatenate([design.columns[term], *above]))
-        if above:
-            higher = np.asarray(hypotheses.of_columns(solution, np.concatenate(above)))
-            listed = np.asarray(both)
-            yield TermHypothesis(listed @ complement(listed.T @ higher), higher)
-        else:
-            yield TermHypothesis(both)
+def _type_2(design: Design, x: Factorisation, terms: list[Term]) -> Iterator[TermHypothesis]:
+    """Take what is lost without the term and its interactions, less the interactions' own part."""
+    for term in terms:
+        interactions = design.higher_terms(term)
+        lost = hypotheses.of_columns(x, design.columns_of([term, *interactions]))
+        if not interactions:
+            yield TermHypothesis(lost)
+            continue
+        higher = np.asarray(hypotheses.of_columns(x, design.columns_of(interactions)))
+        both = np.asarray(lost)
+        yield TermHypothesis(both @ complement(both.T @ higher), higher)
 
 
-def _partial(design: Design, solution: Solution) -> Iterator[TermHypothesis]:
-    coding = design.matrix(solution.table.space, sum_to_zero=True)
-    balanced, turn = solution.restrict(solution.locate(coding))
-    for term in margins_first(design.formula.terms):
-        yield TermHypothesis(
-            turn @ np.asarray(hypotheses.of_columns(balanced, design.columns[term]))
-        )
+def _type_3(design: Design, x: Factorisation, terms: list[Term]) -> Iterator[TermHypothesis]:
+    """Recode X with contrasts that sum to zero, and drop each term's columns there."""
+    recoded, rotation = x.within(x.coordinates_of(design.coding(x.table.space, sum_to_zero=True)))
+    for term in terms:
+        lost = hypotheses.of_columns(recoded, design.columns[term])
+        yield TermHypothesis(rotation @ np.asarray(lost))
 
 
-def term_hypotheses(design: Design, solution: Solution, typ: Any) -> dict[str, TermHypothesis]:
+_TYPES = {1: _type_1, 2: _type_2, 3: _type_3, "I": _type_1, "II": _type_2, "III": _type_3}
+
+
+def term_hypotheses(design: Design, x: Factorisation, typ: Any) -> dict[str, TermHypothesis]:
     """Return each term's hypothesis, in the order written."""
     check_option("typ", typ, _TYPES)
-    found = (_sequential, _marginal, _partial)[_TYPES[typ] - 1](design, solution)
-    return dict(zip(map(term_name, margins_first(design.formula.terms)), found, strict=True))
+    terms = margins_first(design.formula.terms)
+    return dict(zip(map(term_name, terms), _TYPES[typ](design, x, terms), strict=True))
 
 
-def term_tests(design: Design, solution: Solution, estimate: Estimate, typ: Any) -> pd.DataFrame:
+def _test_term(estimate: Estimate, hypothesis: TermHypothesis) -> JointTest:
+    own = hypothesis.directions
+    higher = hypothesis.higher
+    if higher is not None and higher.size and not estimate.is_spherical:
+        # The effects are correlated. As in R's car::Anova, the term is tested given that the
+        # higher terms are zero: the chi-square of both, less that of the higher terms.
+        wald = estimate.wald(np.hstack([np.asarray(own), higher])) - estimate.wald(higher)
+        if not np.isnan(wald):
+            return hypotheses.wald_f(estimate, own, wald)
+    return hypotheses.wald_f(estimate, own)
+
+
+def term_tests(fitted: FittedDesign, typ: Any) -> pd.DataFrame:
     """Return the F test of each term."""
-    rows = {}
-    for name, hypothesis in term_hypotheses(design, solution, typ).items():
-        own, higher, wald = hypothesis.directions, hypothesis.higher, np.nan
-        if higher is not None and higher.size and isinstance(estimate.omega, np.ndarray):
-            # As in car::Anova, a robust type 2 test is made given that the higher terms are zero.
-            wald = estimate.wald(np.hstack([np.asarray(own), higher])) - estimate.wald(higher)
-        rows[name] = hypotheses.f_row(estimate, own, None if np.isnan(wald) else wald)
-    return table_of(rows)
+    found = term_hypotheses(fitted.design, fitted.factorisation, typ)
+    tests = {name: _test_term(fitted.estimate, hypothesis) for name, hypothesis in found.items()}
+    return hypotheses.table_of(tests, "term")
 
 
-def table_of(rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
-    """Stack rows of F tests."""
-    index = pd.Index(list(rows), name="term")
-    return pd.DataFrame({c: [row[c] for row in rows.values()] for c in _COLUMNS}, index)
+def _inputs(term: Term) -> set[str]:
+    """Return the columns that a main effect reads, without the one that it is nested in."""
+    return {name for factor in term[-1].members for name in factor.inputs}
 
 
-def interaction_tests(design: Design, outcome: Outcome, fit: Fit) -> pd.DataFrame:
-    """Add each pair of main effects' interaction in turn, and test it."""
-    formula, rows = design.formula, {}
-    mains = [term for term in formula.terms if len(set(term) - {formula.nest}) == 1]
-    if len(mains) < 2:
+def _absent_interactions(formula: Formula) -> Iterator[Term]:
+    """Yield the interaction of each pair of main effects that the formula does not cross."""
+    main_effects = [term for term in formula.terms if len(set(term) - {formula.nest}) == 1]
+    if len(main_effects) < 2:
         raise QualregError("interaction_tests needs a model with at least two main effects.")
-    for first, second in combinations(mains, 2):
+    present = [set(term) for term in formula.terms]
+    for first, second in combinations(main_effects, 2):
         term = tuple(dict.fromkeys(first + second))
-        inputs = [{name for f in t[-1].members for name in f.inputs} for t in (first, second)]
-        if inputs[0] == inputs[1] or set(term) in map(set, formula.terms):
-            continue
+        if _inputs(first) != _inputs(second) and set(term) not in present:
+            yield term
+
+
+def interaction_tests(design: Design, refit: Callable[[Design], FittedDesign]) -> pd.DataFrame:
+    """Add each pair of main effects' interaction in turn, and test it."""
+    tests = {}
+    for term in _absent_interactions(design.formula):
+        name = term_name(term)
         try:
-            wider = Design(formula.with_terms([*formula.terms, term]), design.sample)
-        except QualregError as error:
-            warn(f"No test of {term_name(term)}. {error}")
-            rows[term_name(term)] = dict.fromkeys(_COLUMNS, np.nan)
+            wider = design.with_terms([*design.formula.terms, term])
+        except QualregError as error:  # it has too many columns
+            warn(f"No test of {name}. {error}")
+            tests[name] = JointTest(np.nan, np.nan, np.nan)
             continue
-        solution = regress_rows(fit.table.rows, wider, outcome)
-        directions = hypotheses.of_columns(solution, wider.columns[term])
-        rows[term_name(term)] = hypotheses.f_row(Fit(solution, fit.covariance).estimate, directions)
-    return table_of(rows)
+        fitted = refit(wider)
+        directions = hypotheses.of_columns(fitted.factorisation, wider.columns[term])
+        tests[name] = hypotheses.wald_f(fitted.estimate, directions)
+    return hypotheses.table_of(tests, "term")

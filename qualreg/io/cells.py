@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qualreg.core.rows import Array
-from qualreg.design.variables import is_number
+from qualreg.core.arrays import Array
 from qualreg.errors import QualregError, check_option, listing, warn
+from qualreg.labels import is_number
 
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL"}
 _MISSING_AMONG_NUMBERS = {".", "na", "n.a.", "none", "null", "nan", "n/a"}
@@ -23,7 +23,7 @@ _GROUPING = " \u00a0\u202f\u2009'\u2019"
 def _pattern(mark: str) -> re.Pattern[str]:
     thousands = re.escape(_GROUPING + {".": ",", ",": "."}[mark])
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+"
-    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" * (mark == ".")
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
     number = rf"(?:\d+|{grouped}{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+"
     return re.compile(rf"[-+\u2212]?(?:(?:{number})(?:[eE][-+]?\d+)?|[iI]nf)", re.ASCII)
 

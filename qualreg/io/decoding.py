@@ -50,7 +50,8 @@ def _declared(raw: bytes) -> str | None:
         if raw.startswith(mark):
             return encoding
     head = raw[:2000]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
@@ -58,14 +59,16 @@ def _declared(raw: bytes) -> str | None:
 
 def decode(raw: bytes, encoding: str | None, name: str) -> str:
     """Return the text, with line ends as line feeds."""
-    chosen, guessed = encoding or _declared(raw), False
+    chosen = encoding or _declared(raw)
+    guessed = False
     try:
         try:
             text = raw.decode(chosen or "utf-8")
         except UnicodeDecodeError:
             if chosen or re.search(r"[\xc0-\xff]", raw.decode("utf-8", "ignore")):
                 raise  # part of it is UTF-8, so no one code page is right
-            text, guessed = raw.decode("cp1252"), True
+            text = raw.decode("cp1252")
+            guessed = True
     except LookupError:
         raise QualregError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeError as error:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qualreg.core.rows import Array
+from qualreg.core.arrays import Array
 from qualreg.errors import QualregError, listing, warn
 from qualreg.io.cells import clean, looks_numeric
 
 Record = tuple[int, Sequence[Any]]
 
-_HEAD_ROWS, _BLOCK_ROWS = 200, 50_000
+_HEAD_ROWS = 200
+_BLOCK_ROWS = 50_000
 
 
 def _filled(cells: Sequence[Any]) -> list[int]:
@@ -57,7 +58,8 @@ def _names(line: int, cells: Sequence[Any]) -> list[str]:
 
 
 def _rows(records: Iterable[Record], names: Sequence[str], header: int) -> Iterator[Sequence[Any]]:
-    width, needed = len(names), _filled(names)[-1] + 1
+    width = len(names)
+    needed = _filled(names)[-1] + 1
     for line, cells in records:
         first = clean(cells[0]) if len(cells) else ""
         if first == "" and not _filled(cells):
@@ -82,8 +84,10 @@ def columns(records: Iterable[Record], source: str) -> dict[str, Array]:
     at = _find_header(head)
     if at < 0:
         raise QualregError("it is empty.")
-    line, names = head[at][0], _names(*head[at])
-    rows, blocks = _rows(chain(head[at + 1 :], records), names, line), []
+    line = head[at][0]
+    names = _names(*head[at])
+    rows = _rows(chain(head[at + 1 :], records), names, line)
+    blocks = []
     while block := list(islice(rows, _BLOCK_ROWS)):
         blocks.append([_shared(np.array(cells, object)) for cells in zip(*block, strict=True)])
     if not blocks:

@@ -8,11 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from qualreg.design.variables import is_number
 from qualreg.errors import listing, warn
 from qualreg.io.cells import clean
 from qualreg.io.optional import require
-from qualreg.report.tables import label
+from qualreg.labels import is_number, label
 
 READERS = {
     ".sav": "read_sav",
@@ -45,7 +44,8 @@ def read(path: Path, suffix: str, encoding: str | None, missing: Any) -> pd.Data
         labels = {name: formats[f] for name, f in meta.variable_to_label.items() if f in formats}
 
     for name in frame.columns:
-        values, codes = frame[name], dict(labels.get(name, {}))
+        values = frame[name]
+        codes = dict(labels.get(name, {}))
         kind = pd.api.types.infer_dtype(values)
         if kind == "string":
             values = values.map(clean).replace("", None)

@@ -1,22 +1,22 @@
-"""Collinearity diagnostics for a plain table, or for any fitted regression."""
+"""`qualreg.collinearity`: the diagnostics for a plain table, or for any fitted regression."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qualreg.core.solve import solve
-from qualreg.core.space import Table
+from qualreg.core.solve import factorise
+from qualreg.core.table import CrossProductTable
 from qualreg.design.design import Design
-from qualreg.design.formula import Formula, as_frame, column_unit, term_name
-from qualreg.design.sample import draw
-from qualreg.design.scan import Request
-from qualreg.diagnostics.collinearity import Collinearity, diagnose
+from qualreg.design.endog_exog import as_frame, regressor_names
+from qualreg.design.formula import Formula, column_unit, term_name
+from qualreg.design.request import Request, SampleOptions
+from qualreg.design.sample import read_sample
+from qualreg.diagnostics.collinearity import RegressorCorrelations
 from qualreg.errors import QualregError, listing
 from qualreg.models.linear import DesignModel
-from qualreg.models.ols.model import design_collinearity
+from qualreg.results.collinearity import Collinearity, design_collinearity
 
 
 def collinearity(source: Any, *, weights: Any = None, freq_weights: Any = None) -> Collinearity:
@@ -43,57 +43,75 @@ def collinearity(source: Any, *, weights: Any = None, freq_weights: Any = None) 
     218.56
     """
     if hasattr(type(source), "columns") or not hasattr(source, "model"):
-        table = as_frame(source, lambda k: [f"x{j + 1}" for j in range(k)])
-        return _of_table(table, weights, freq_weights, None)
+        return _of_table(as_frame(source, regressor_names), weights, freq_weights)
     if weights is not None or freq_weights is not None:
         raise QualregError("A fitted model brings its own weights. Give weights with a table only.")
     model = source.model
     if isinstance(model, DesignModel):
         return design_collinearity(model._design, model._solution)
+    return _of_statsmodels(model)
+
+
+def _of_statsmodels(model: Any) -> Collinearity:
     if np.ndim(getattr(model, "exog", ())) != 2:
         raise QualregError(
             f"{type(model).__name__} has no one design matrix. Pass a table of the regressors."
         )
     names = list(model.exog_names)[: model.exog.shape[1]]
+    # A GLM's `weights` are those of its last iteration. The user's are its `var_weights`.
+    has_var_weights = getattr(model, "var_weights", None) is not None
+    weights = _unequal_weights(model, "var_weights" if has_var_weights else "weights")
+    freq_weights = _unequal_weights(model, "freq_weights")
+    table = pd.DataFrame(model.exog, columns=names)
+    return _of_table(table, weights, freq_weights, _columns_by_term(model))
+
+
+def _unequal_weights(model: Any, attribute: str) -> Any:
+    weights: Any = getattr(model, attribute, None)
+    return weights if np.ndim(weights) == 1 and np.any(weights != 1) else None
+
+
+def _columns_by_term(model: Any) -> dict[str, list[str]] | None:
+    """Return the names of each term's columns, if a statsmodels model has a formula."""
     spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
-    terms = None
-    if spec is not None:  # patsy's terms have a name() and formulaic's print as their name
-        slices, columns = spec.term_slices, list(spec.column_names)
-        terms = {
-            t.name() if hasattr(t, "name") else str(t): columns[at] for t, at in slices.items()
-        }
-    given: list[Any] = [
-        getattr(model, name, None) for name in ("var_weights", "weights", "freq_weights")
-    ]
-    if given[0] is not None:  # a GLM's `weights` are those of its last iteration
-        given[1] = given[0]
-    _, weights, freq_weights = (w if np.ndim(w) == 1 and np.any(w != 1) else None for w in given)
-    return _of_table(pd.DataFrame(model.exog, columns=names), weights, freq_weights, terms)
+    if spec is None:
+        return None
+    columns = list(spec.column_names)
+    # patsy's terms have a name(), and formulaic's print as their name.
+    return {
+        term.name() if hasattr(term, "name") else str(term): columns[positions]
+        for term, positions in spec.term_slices.items()
+    }
 
 
-def _of_table(
-    table: Any, weights: Any, freq_weights: Any, terms: Mapping[str, list[str]] | None
-) -> Collinearity:
+def _table_design(table: Any, weights: Any, freq_weights: Any) -> Design:
+    """Return the design in which each column of a table is a term, after a constant."""
     left_out = [name for name in (weights, freq_weights, "Intercept") if isinstance(name, str)]
     units = [column_unit(name) for name in table.columns if name not in left_out]
     if not units:
         raise QualregError("The table has no columns to diagnose.")
     formula = Formula(None, (), tuple((unit,) for unit in units), "Intercept")
-    request = Request({f.key: f for f in formula.regressors}, (), weights, freq_weights)
-    sample = draw(replace(request, max_columns=max(request.max_columns, len(units) + 1)), table)
-    design = Design(formula, sample)
-    space = sample.space(design.blocks)
-    products, coding = Table.of(sample.rows, space), design.matrix(space)
-    solution = solve(products, coding, np.zeros((space.size, 0)))
-    flat = np.flatnonzero(~solution.coordinates[1:].any(axis=0))
-    columns = {term_name(term): np.setdiff1d(design.columns[term], flat) for term in design.terms}
-    notes = sample.notes()
+    max_columns = max(SampleOptions.max_columns, len(units) + 1)
+    options = SampleOptions(weights, freq_weights, max_columns=max_columns)
+    request = Request({factor.key: factor for factor in formula.regressors}, options)
+    return Design(formula, read_sample(request, table))
+
+
+def _of_table(
+    table: Any, weights: Any, freq_weights: Any, terms: Mapping[str, list[str]] | None = None
+) -> Collinearity:
+    """Diagnose a table. `terms` groups its columns; without it, each is a term."""
+    design = _table_design(table, weights, freq_weights)
+    space = design.sample.space(design.blocks)
+    x = factorise(CrossProductTable.of(design.sample.rows, space), design.coding(space))
+    constant = np.flatnonzero(~x.coordinates[1:].any(axis=0))  # the intercept is the first
+    columns = {term_name(t): np.setdiff1d(design.columns[t], constant) for t in design.terms}
+    notes = design.sample.notes()
     if terms is not None:
-        nothing = np.zeros(0, np.intp)
         columns = {
-            t: np.concatenate([nothing, *(columns.get(c, nothing) for c in at)])
-            for t, at in terms.items()
+            term: np.array([j for name in names for j in columns.get(name, [])], np.intp)
+            for term, names in terms.items()
         }
-    elif len(flat) > 1:
-        notes.append(f"Left out as constant: {listing(design.names[j] for j in flat[1:])}.")
-    return diagnose(solution, design.names, columns, notes, fitted=False)
+    elif len(constant) > 1:
+        notes.append(f"Left out as constant: {listing(design.names[j] for j in constant[1:])}.")
+    return Collinearity(RegressorCorrelations(x, design.names, columns, kept_only=False), notes)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from qualreg.report.tables import Block, Facts, Grid
+from qualreg.report.tables import Facts, Grid, Section
 
 _STYLE = """<style>
 div.qualreg {font: 14px/1.4 system-ui, sans-serif; max-width: 70em; overflow-x: auto}
@@ -47,16 +47,16 @@ def _facts(facts: Facts) -> str:
     return _table(facts.title, "", rows)
 
 
-def render(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+def render(title: str, sections: Sequence[Section], notes: Sequence[str]) -> str:
     """Return the report as an HTML fragment."""
     # The two extra classes keep a notebook from typesetting "$3,000-$4,999" as mathematics.
     parts = ['<div class="qualreg tex2jax_ignore mathjax_ignore">', _STYLE]
     parts.append(f"<h3>{escape(title)}</h3>")
-    for block in blocks:
-        if isinstance(block, str):
-            parts.append(f"<p>{escape(block)}</p>")
+    for section in sections:
+        if isinstance(section, str):
+            parts.append(f"<p>{escape(section)}</p>")
         else:
-            parts.append(_grid(block) if isinstance(block, Grid) else _facts(block))
+            parts.append(_grid(section) if isinstance(section, Grid) else _facts(section))
     if notes:
         parts += ["<ol>", *(f"<li>{escape(note)}</li>" for note in notes), "</ol>"]
     return "\n".join([*parts, "</div>"])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from qualreg.report.tables import Block, Facts, Grid, panels
+from qualreg.report.tables import Facts, Grid, Section, panels
 
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -21,7 +21,10 @@ _SPECIAL = {
     "≥": r"$\geq$",
     "\N{MINUS SIGN}": "$-$",
 }
-_CHARACTERS, _LABEL, _ROWS = 114, 26, 44  # what fits on a page at \footnotesize
+# What fits on a page at \footnotesize.
+_CHARACTERS = 114
+_LABEL = 26
+_ROWS = 44
 
 
 def escape(text: str) -> str:
@@ -49,10 +52,14 @@ def _box(text: str, width: int, side: str, position: str) -> str:
 
 
 def _tabular(title: str, columns: str, head: Sequence[str], rows: Sequence[str]) -> str:
-    caption = [rf"\textbf{{{escape(title)}}}\par\nopagebreak\smallskip"] * bool(title)
-    begin = [r"{\centering\footnotesize", *caption, rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
-    body = [*(rf"{row} \\ \midrule" for row in head), *(rf"{row} \\" for row in rows)]
-    return "\n".join([*begin, *body, r"\bottomrule", r"\end{tabular}\par}\medskip"])
+    lines = [r"{\centering\footnotesize"]
+    if title:
+        lines.append(rf"\textbf{{{escape(title)}}}\par\nopagebreak\smallskip")
+    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
+    lines += [rf"{row} \\ \midrule" for row in head]
+    lines += [rf"{row} \\" for row in rows]
+    lines += [r"\bottomrule", r"\end{tabular}\par}\medskip"]
+    return "\n".join(lines)
 
 
 def _heading_width(heading: str) -> int:
@@ -76,7 +83,8 @@ def _grid(table: Grid) -> Iterator[str]:
                 cells = [_number(line.cells[j]) if line.cells else "" for j in run]
                 rows.append(" & ".join([name if line.cells else rf"\textbf{{{name}}}", *cells]))
             yield _tabular(title, "l" + "r" * len(run), [head], rows)
-            title = table.title and f"{table.title}, continued"
+            if table.title:
+                title = f"{table.title}, continued"
 
 
 def _facts(facts: Facts) -> str:
@@ -94,14 +102,14 @@ def _facts(facts: Facts) -> str:
     return _tabular(facts.title, "lr" * (len(rows[0]) // 2), [], [" & ".join(row) for row in cells])
 
 
-def render(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+def render(title: str, sections: Sequence[Section], notes: Sequence[str]) -> str:
     """Return the report as a LaTeX fragment."""
     parts = [rf"{{\centering\textbf{{{escape(title)}}}\par}}\nopagebreak\medskip"]
-    for block in blocks:
-        if isinstance(block, str):
-            parts.append(rf"{{\small\noindent {escape(block)}\par}}\medskip")
+    for section in sections:
+        if isinstance(section, str):
+            parts.append(rf"{{\small\noindent {escape(section)}\par}}\medskip")
         else:
-            parts += _grid(block) if isinstance(block, Grid) else [_facts(block)]
+            parts += _grid(section) if isinstance(section, Grid) else [_facts(section)]
     for number, note in enumerate(notes, 1):
         parts.append(rf"{{\footnotesize\noindent {escape(f'[{number}] {note}')}\par}}")
     return "\n\n".join(parts) + "\n"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from qualreg.report.tables import Block, Facts, Grid
+from qualreg.report.tables import Facts, Grid, Section
 
 
 def escape(text: str) -> str:
@@ -14,7 +14,9 @@ def escape(text: str) -> str:
 
 def _table(title: str, rows: Sequence[Sequence[str]], align: Sequence[str]) -> str:
     lines = [f"| {' | '.join(row)} |" for row in (rows[0], align, *rows[1:])]
-    return "\n".join([f"### {escape(title)}\n"] * bool(title) + lines)
+    if title:
+        lines.insert(0, f"### {escape(title)}\n")
+    return "\n".join(lines)
 
 
 def _grid(table: Grid) -> str:
@@ -31,14 +33,14 @@ def _facts(facts: Facts) -> str:
     return _table(facts.title, [[""] * len(rows[0]), *rows], [":--", "--:"] * (len(rows[0]) // 2))
 
 
-def render(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+def render(title: str, sections: Sequence[Section], notes: Sequence[str]) -> str:
     """Return the report as Markdown."""
     parts = [f"## {escape(title)}"]
-    for block in blocks:
-        if isinstance(block, str):
-            parts.append(escape(block))
+    for section in sections:
+        if isinstance(section, str):
+            parts.append(escape(section))
         else:
-            parts.append(_grid(block) if isinstance(block, Grid) else _facts(block))
+            parts.append(_grid(section) if isinstance(section, Grid) else _facts(section))
     if notes:
         parts += ["Notes:", "\n".join(f"{i}. {escape(note)}" for i, note in enumerate(notes, 1))]
     return "\n\n".join(parts) + "\n"

@@ -1,5 +1,6 @@
 """The main picture of each model. Series differ in marker as well as in colour."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -8,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from qualreg.errors import QualregError
-from qualreg.report.tables import label
+from qualreg.labels import label
 
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "osD^vPX"
-_ROW_INCHES, _MAX_INCHES = 0.24, 150
+_ROW_INCHES = 0.24
+_MAX_INCHES = 150
 
 
 def _figure(width: float, height: float) -> Any:
@@ -40,11 +42,15 @@ def _tidy(axes: Any, grid: str) -> None:
 
 def _row_layout(index: pd.Index) -> tuple[list[float], list[tuple[float, str, bool]], float]:
     """Place each row, and above each group of rows its heading."""
-    rows, ticks, y = [], [], 0.0
+    rows = []
+    ticks = []
+    y = 0.0
     previous: Sequence[Any] = []
     for key in index:
         *outer, inner = key if isinstance(index, pd.MultiIndex) else (key,)
-        names = [(": ".join(map(label, outer)), True)] * (outer != previous) + [(inner, False)]
+        names = [(inner, False)]
+        if outer != previous:
+            names.insert(0, (": ".join(map(label, outer)), True))
         for name, heading in names:
             text = _text(name)
             height = 1 + 0.7 * text.count("\n") + 0.3 * heading
@@ -110,7 +116,8 @@ def histograms(
 def transformations(curves: Mapping[str, pd.Series], joined: Iterable[str], title: str) -> Any:
     """Draw a panel per variable. The points of the variables in `joined` are connected."""
     across = 1 if len(curves) == 1 else 2 if len(curves) == 4 else min(len(curves), 3)
-    down, joined = -(-len(curves) // across), set(joined)
+    down = math.ceil(len(curves) / across)
+    joined = set(joined)
     listed = [s for name, s in curves.items() if not _is_scale(s, name in joined)]
     named = [s.index.get_level_values(-1).nunique() for s in listed]
     width = np.clip(0.15 * max(named, default=0) + 0.8, 3.4, 7)
@@ -132,7 +139,8 @@ def _is_scale(curve: pd.Series, joined: bool) -> bool:
 
 
 def _draw_curve(axes: Any, curve: pd.Series, joined: bool) -> None:
-    scale, nested = _is_scale(curve, joined), curve.index.nlevels > 1
+    scale = _is_scale(curve, joined)
+    nested = curve.index.nlevels > 1
     labels = curve.index.get_level_values(-1).dropna().unique()
     parts = curve.groupby(level=0, sort=False) if nested else [("", curve)]
     for i, (name, part) in enumerate(parts):
@@ -150,7 +158,7 @@ def _draw_curve(axes: Any, curve: pd.Series, joined: bool) -> None:
     elif not scale:
         names = [_text(value, 26) for value in labels]
         upright = sum(map(len, names)) > 30
-        axes.set_xticks(range(len(names)), names, fontsize=8, rotation=90 * upright)
+        axes.set_xticks(range(len(names)), names, fontsize=8, rotation=90 if upright else 0)
     if nested or curve.index.get_level_values(-1).hasnans:
         axes.legend(fontsize=8, frameon=False)
 

@@ -8,32 +8,37 @@ from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.iolib.table import SimpleTable
 
 from qualreg.errors import unavailable
+from qualreg.labels import label
 from qualreg.report import html, latex, markdown, text
-from qualreg.report.tables import Block, Facts, Grid, label
+from qualreg.report.tables import Facts, Grid, Section
+from qualreg.storage import storable
 
 
+@storable
 class Summary(StatsmodelsSummary):
     """A report that prints as text and displays as HTML in a notebook."""
 
-    def __init__(self, title: str, blocks: Iterable[Block], notes: Iterable[str] = ()) -> None:
+    def __init__(self, title: str, sections: Iterable[Section], notes: Iterable[str] = ()) -> None:
         self._title = label(title)
-        self._blocks = [label(block) if isinstance(block, str) else block for block in blocks]
+        self._sections = [
+            label(section) if isinstance(section, str) else section for section in sections
+        ]
         self._notes = list(dict.fromkeys(map(label, notes)))
 
     add_table_2cols = unavailable("add_table_2cols", "join two summaries with +.")
     add_table_params = unavailable("add_table_params", "join two summaries with +.")
 
     def __add__(self, other: "Summary") -> "Summary":
-        return Summary(self._title, self._blocks + other._blocks, self._notes + other._notes)
+        return Summary(self._title, self._sections + other._sections, self._notes + other._notes)
 
     def _cells(self) -> Iterator[tuple[str, list[str] | None, list[list[str]]]]:
-        for block in self._blocks:
-            if isinstance(block, Facts):
-                yield block.title, None, block.rows()
-            elif isinstance(block, Grid):
-                blank = [""] * len(block.header)
-                rows = [[line.label, *(line.cells or blank)] for line in block.lines]
-                yield block.title, ["", *block.header], rows
+        for section in self._sections:
+            if isinstance(section, Facts):
+                yield section.title, None, section.rows()
+            elif isinstance(section, Grid):
+                blank = [""] * len(section.header)
+                rows = [[line.label, *(line.cells or blank)] for line in section.lines]
+                yield section.title, ["", *section.header], rows
 
     @property
     def tables(self) -> list[SimpleTable]:
@@ -57,11 +62,11 @@ class Summary(StatsmodelsSummary):
 
     def as_text(self) -> str:
         """Return plain text within 100 columns."""
-        return text.render(self._title, self._blocks, self._notes)
+        return text.render(self._title, self._sections, self._notes)
 
     def as_markdown(self) -> str:
         """Return Markdown with pipe tables."""
-        return markdown.render(self._title, self._blocks, self._notes)
+        return markdown.render(self._title, self._sections, self._notes)
 
     def as_html(self, standalone: bool = False) -> str:
         """Return HTML that carries its own style.
@@ -71,7 +76,7 @@ class Summary(StatsmodelsSummary):
         standalone : bool
             Return a whole page in place of a fragment.
         """
-        body = html.render(self._title, self._blocks, self._notes)
+        body = html.render(self._title, self._sections, self._notes)
         return html.document(self._title, body) if standalone else body
 
     def as_latex(self, standalone: bool = False) -> str:
@@ -82,7 +87,7 @@ class Summary(StatsmodelsSummary):
         standalone : bool
             Return a whole article in place of a fragment.
         """
-        body = latex.render(self._title, self._blocks, self._notes)
+        body = latex.render(self._title, self._sections, self._notes)
         return latex.document(body) if standalone else body
 
     def as_csv(self) -> str:
@@ -90,7 +95,11 @@ class Summary(StatsmodelsSummary):
         stream = io.StringIO()
         writer = csv.writer(stream, lineterminator="\n")
         for title, head, rows in self._cells():
-            writer.writerows([[title or self._title], *([head] if head else []), *rows, []])
+            writer.writerow([title or self._title])
+            if head:
+                writer.writerow(head)
+            writer.writerows(rows)
+            writer.writerow([])
         writer.writerows([note] for note in self._notes)
         return stream.getvalue()
 
@@ -104,8 +113,9 @@ class Summary(StatsmodelsSummary):
         return self.as_latex()
 
 
+@storable
 class Displayed:
-    """An object that shows itself as its summary."""
+    """An object for the user. It shows itself as its summary, and it can be saved."""
 
     def summary(self) -> Summary:
         """Return the printed form."""

@@ -8,23 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qualreg.labels import label
+
 Style = Callable[[Iterable[float]], list[str]]
 
 UNDEFINED = "n/a"
 
 
-def label(value: Any) -> str:
-    """Return a label on one line, with its control characters made visible."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda m: repr(m[0])[1:-1], str(value))
-
-
 def _each(write: Callable[[float], str]) -> Style:
+    """Make a style from the way to write one finite number."""
+
     def one(value: float) -> str:
         if np.isnan(value):
             return UNDEFINED
-        return str(value) if np.isinf(value) else re.sub(r"^-(?=[0.]+%?$)", "", write(value))
+        if np.isinf(value):
+            return str(value)
+        return re.sub(r"^-(?=[0.]+%?$)", "", write(value))  # "-0.000" loses its sign
 
     return lambda values: [one(float(value)) for value in values]
 
@@ -70,7 +69,8 @@ class Facts:
         """Return the cells: name, value, name, value."""
         sides = [side for side in (self.left, self.right) if side]
         height = max(map(len, sides))
-        padded = [[*side, *[("", "")] * (height - len(side))] for side in sides]
+        blank = ("", "")
+        padded = [list(side) + [blank] * (height - len(side)) for side in sides]
         return [[label(cell) for pair in row for cell in pair] for row in zip(*padded, strict=True)]
 
 
@@ -92,7 +92,7 @@ class Grid:
     lines: Sequence[Line]
 
 
-Block = Facts | Grid | str
+Section = Facts | Grid | str  # text is a paragraph
 
 
 def grid(
@@ -122,10 +122,13 @@ def grid(
 
 def panels(widths: Sequence[int], room: int) -> list[range]:
     """Split columns into runs that each fit the room."""
-    runs, start, used = [], 0, 0
+    runs = []
+    start = 0
+    used = 0
     for j, width in enumerate(widths):
         if used and used + width > room:
             runs.append(range(start, j))
-            start, used = j, 0
+            start = j
+            used = 0
         used += width
     return [*runs, range(start, len(widths))]

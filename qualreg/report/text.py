@@ -4,9 +4,12 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from qualreg.report.tables import Block, Facts, Grid, panels
+from qualreg.report.tables import Facts, Grid, Section, panels
 
-WIDTH, _USUAL, _GAP, _INDENT = 100, 78, 2, 2
+WIDTH = 100
+_USUAL = 78  # statsmodels' width
+_GAP = 2
+_INDENT = 2
 
 
 def _wrap(text: str, width: int, indent: str = "") -> list[str]:
@@ -30,17 +33,18 @@ def _label_width(table: Grid) -> int:
     return max((len(line.label) + _INDENT * line.depth for line in table.lines), default=0)
 
 
-def _natural_width(block: Block) -> int:
-    if isinstance(block, Grid):
-        return _label_width(block) + sum(_column_widths(block))
-    if isinstance(block, Facts):
-        longest = max(len(name) + len(value) + 3 for name, value in [*block.left, *block.right])
-        return 2 * longest + 3 if block.right else longest
+def _natural_width(section: Section) -> int:
+    if isinstance(section, Grid):
+        return _label_width(section) + sum(_column_widths(section))
+    if isinstance(section, Facts):
+        longest = max(len(name) + len(value) + 3 for name, value in [*section.left, *section.right])
+        return 2 * longest + 3 if section.right else longest
     return 0
 
 
 def _grid(table: Grid, width: int) -> Iterator[str]:
-    widths, wanted = _column_widths(table), _label_width(table)
+    widths = _column_widths(table)
+    wanted = _label_width(table)
     runs = panels(widths, width - min(wanted, 28))
     for number, run in enumerate(runs):
         if number:
@@ -86,17 +90,18 @@ def _facts(facts: Facts, width: int) -> Iterator[str]:
     yield "=" * width
 
 
-def render(title: str, blocks: Sequence[Block], notes: Sequence[str]) -> str:
+def render(title: str, sections: Sequence[Section], notes: Sequence[str]) -> str:
     """Return the report as text."""
-    width = min(max([_USUAL, *map(_natural_width, blocks)]), WIDTH)
+    width = min(max([_USUAL, *map(_natural_width, sections)]), WIDTH)
     lines = [part.center(width) for part in _wrap(title, width)]
-    for block in blocks:
-        if isinstance(block, str):
-            lines += _wrap(block, width)
+    for section in sections:
+        if isinstance(section, str):
+            lines += _wrap(section, width)
         else:
-            lines += _grid(block, width) if isinstance(block, Grid) else _facts(block, width)
+            lines += _grid(section, width) if isinstance(section, Grid) else _facts(section, width)
         lines.append("")
-    lines += ["Notes:"] * bool(notes)
+    if notes:
+        lines.append("Notes:")
     for number, note in enumerate(notes, 1):
         lines += _wrap(f"[{number}] {note}", width, "    ")
     return "\n".join(line.rstrip() for line in lines).rstrip()

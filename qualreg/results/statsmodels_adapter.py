@@ -1,32 +1,32 @@
-"""statsmodels' wrapper classes, by which tools such as stargazer recognise a result."""
+"""Every use of a name that statsmodels does not promise. A test fails if one of them moves.
 
-from typing import Any
+statsmodels' `fit` returns a wrapper, which forwards to the real result in its `_results`. Tools
+such as stargazer recognise a result by the wrapper's class. Our results inherit from that class and
+switch the forwarding off, so what `fit` returns is the result itself.
+"""
 
-from statsmodels.base import wrapper
-from statsmodels.regression.linear_model import RegressionResultsWrapper
+from typing import Any, TypeVar
 
-
-class ResultsWrapper(RegressionResultsWrapper):
-    """Shows a result as its summary, and strips the labels if the model was given arrays."""
-
-    def cov_params(self, *args: Any, **kwargs: Any) -> Any:
-        """Return the covariance of the coefficients; the arguments are statsmodels'."""
-        return self.model.data.wrap_output(self._results.cov_params(*args, **kwargs))
-
-    def conf_int(self, alpha: float = 0.05) -> Any:
-        """Return the confidence limits of the coefficients at level 1 - `alpha`."""
-        return self.model.data.wrap_output(self._results.conf_int(alpha))
-
-    def __repr__(self) -> str:
-        return repr(self._results)
-
-    def _repr_html_(self) -> str:
-        return self._results._repr_html_()
+Class = TypeVar("Class", bound=type)
 
 
-class OwnWrapper(wrapper.ResultsWrapper):
-    """Lets a result that labels its own values pass for a wrapped one."""
+def its_own_wrapper(kind: Class) -> Class:
+    """Switch off the forwarding in a subclass of statsmodels' `ResultsWrapper`."""
+    members = {
+        "__getattribute__": object.__getattribute__,
+        "__dir__": object.__dir__,
+        "_results": property(lambda self: self),
+    }
+    for name, member in members.items():
+        setattr(kind, name, member)
+    return kind
 
-    __getattribute__ = object.__getattribute__
-    __dir__ = object.__dir__
-    _results = property(lambda self: self)
+
+def unwrapped(results: Any) -> Any:
+    """Return the result inside one of statsmodels' wrappers."""
+    return getattr(results, "_results", results)
+
+
+def start_cache(results: Any) -> None:
+    """Give a result its own cache. `RegressionResults` would share one among all its objects."""
+    results._cache = {}

@@ -7,6 +7,7 @@ of the package have the same name. Values that can be computed again are left ou
 import io
 import pickle
 import sys
+from functools import cache
 from typing import Any
 
 from qualreg.core.caching import without_caches
@@ -26,6 +27,7 @@ def has_our_attributes(value: Any) -> bool:
     return hasattr(value, "__dict__") and any(map(is_ours, type(value).__mro__))
 
 
+@cache
 def class_named(name: str) -> type:
     """Return the class of the package that has this name."""
     for module_name, module in list(sys.modules.items()):

@@ -1,12 +1,14 @@
 """Where a pickle of format 1 looks for its classes, and which classes they are today.
 
 `pickle` imports each class from the module that held it when the result was saved. `install` puts
-today's classes under those names.
+today's classes under those names. Such a pickle also names two methods, which must keep their
+names: `select` and `weigh` of `GoldbergerWeights`.
 """
 
 import sys
 from types import ModuleType
 
+from qualreg.storage import format1  # noqa: F401, for the two classes that it defines
 from qualreg.storage.contents import class_named
 
 # The classes that were stored, by the module that held them.
@@ -65,8 +67,23 @@ _STORED = {
 
 # Those whose name is another today.
 _RENAMED = {
+    "core.fit.Fit": "LeastSquaresFit",
+    "core.sandwich.Covariance": "RetiredCovariance",
+    "core.space.Space": "IndicatorSpace",
+    "core.space.Table": "CrossProductTable",
+    "design.design._Part": "Subterm",
+    "design.scan.Coding": "VariableInfo",
+    "design.scan.Tally": "RowCounts",
+    "models.scaled._FittedRows": "TransformFittedRows",
+    "models.wrappers.ResultsWrapper": "RetiredWrapper",
+    "stats.allocation.Rule": "AllocationRule",
+    "stats.error_models.Cells": "CellCovariances",
     "stats.goldberger.Settings": "GLSOptions",
+    "stats.goldberger.Steps": "GLSFit",
+    "stats.goldberger.Weighting": "GoldbergerWeights",
+    "stats.optimal.Scaled": "FittedTransformation",
     "stats.optimal.Settings": "SearchOptions",
+    "stats.scales.Groups": "IndicatorRegression",
     "stats.system.Settings": "SystemOptions",
 }
 

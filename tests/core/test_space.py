@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from qualreg.core.chunk import Chunk
 from qualreg.core.packing import Block
-from qualreg.core.rows import Chunk, MemoryRows
-from qualreg.core.space import Space, Table
+from qualreg.core.rows import MemoryRows
+from qualreg.core.space import IndicatorSpace
+from qualreg.core.table import CrossProductTable
 from tests.support import close
 
 BLOCKS = [
@@ -37,14 +39,14 @@ def test_every_product_equals_the_dense_one(levels):
     sizes = dict(zip("abc", levels, strict=True))
     codes = {k: random.integers(s, size=n).astype(np.min_scalar_type(-s)) for k, s in sizes.items()}
     chunk = Chunk(range(n), codes, {key: random.normal(size=n) for key in "xz"}, random.random(n))
-    space = Space(BLOCKS, sizes, {"x": 0.3, "z": -2.0})
+    space = IndicatorSpace(BLOCKS, sizes, {"x": 0.3, "z": -2.0})
     z, view = written_out(space, chunk, sizes), space.read(chunk)
     gram = z.T @ (z * chunk.weights[:, None])
-    close(Table.of(MemoryRows(chunk), space).gram, gram)
-    pieces = MemoryRows(chunk).sum(lambda c: space.read(c).tables(c.mass), 64)
+    close(CrossProductTable.of(MemoryRows(chunk), space).gram, gram)
+    pieces = MemoryRows(chunk).sum(lambda c: space.read(c).cross_products(c.combined_weights), 64)
     close(space.assemble(pieces), gram)
     b = random.normal(size=(space.size, 3))
-    close(view.times(b[:, 0]), z @ b[:, 0])
+    close(view.dot(b[:, 0]), z @ b[:, 0])
     close(view.sums(chunk.weights), z.T @ chunk.weights)
     close(view.matrix(b), z @ b)
-    close(view.quadratic(space.spread(b @ b.T)), ((z @ b) ** 2).sum(axis=1))
+    close(view.quadratic_form(space.by_packed_code(b @ b.T)), ((z @ b) ** 2).sum(axis=1))

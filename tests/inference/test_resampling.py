@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from tqdm import tqdm
 
-from qualreg.core.rows import Chunk, MemoryRows
+from qualreg.core.chunk import Chunk
+from qualreg.core.rows import MemoryRows
 from qualreg.inference import resampling
 from qualreg.inference.resampling import Resampler
 from tests.support import close
@@ -14,8 +15,10 @@ GROUPS, COUNTS = np.arange(40) // 4, 1.0 + np.arange(40) % 3
 
 
 def resampler(counts, clustered):
-    chunk = Chunk(range(40), {}, {"i": np.arange(40.0), "j": np.arange(40.0)}, None, counts, GROUPS)
-    return Resampler(MemoryRows(chunk), "test", 0, clustered=clustered)
+    chunk = Chunk(
+        range(40), {}, {"i": np.arange(40.0), "j": np.arange(40.0)}, None, counts, {"psu": GROUPS}
+    )
+    return Resampler(MemoryRows(chunk), "test", 0, "psu" if clustered else None)
 
 
 @pytest.mark.parametrize("clustered", [False, True])

@@ -120,7 +120,7 @@ def test_stages_equal_separate_fits_on_one_sample(anes, complete, cov_type):
 def test_stages_and_collinearity_read_no_rows(data):
     fit = qr.ols("y ~ a + b + x", data, weights="w").fit()
     expected = str(fit.stages(["x", "a + b"])), str(fit.collinearity())
-    fit.model._sample.rows.release()
+    fit.model._sample.rows.remove_data()
     assert (str(fit.stages(["x", "a + b"])), str(fit.collinearity())) == expected
 
 

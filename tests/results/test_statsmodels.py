@@ -111,7 +111,7 @@ def test_likelihood_and_derivatives(data):
 
 
 def test_no_fit_test_or_summary_builds_the_matrix(data, monkeypatch):
-    monkeypatch.delattr("qualreg.core.space.View.matrix")
+    monkeypatch.delattr("qualreg.core.space.IndicatorRows.matrix")
     for cov_type in COV_TYPES:
         fit = qr.mca("y ~ a + b + x", data).fit(**covariance(cov_type))
         (
@@ -211,7 +211,7 @@ def test_frames_as_endog_and_exog(data):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cov_type": "HAC"}, "cov_type='hac' is unknown"),
+        ({"cov_type": "HAC"}, "cov_type='HAC' is unknown"),
         ({"cov_type": "cluster"}, "needs cov_kwds"),
         ({"cov_type": "HC1", "cov_kwds": {"groups": "psu"}}, "does not take 'groups'"),
         (covariance("cluster", np.ones(300)), "one cluster"),

@@ -1,66 +1,51 @@
-"""Goldberger's (1964) weighted least squares for an outcome that lies within bounds."""
+"""Goldberger's (1964) weighted least squares for the linear probability model.
+
+A 0/1 outcome with the mean p = x'b has the variance p (1 - p). That differs from row to row, so
+OLS is not efficient. Goldberger's estimator has two steps:
+
+    1. Fit by OLS, which gives each row a fitted probability p_i.
+    2. Fit again with the weights  w_i = 1 / (p_i (1 - p_i)),  times any that the user gave.
+
+       b = (X'WX)^-1 X'Wy          X  n x k      y  n      W  diagonal
+
+A straight line can give p_i <= 0 or p_i >= 1, and then there is no weight. `out_of_range` says what
+to do about that. With `maxiter` above 1, step 2 is repeated with the new p_i.
+
+An outcome with more than two values is first put on a scale from 0 to 1. For such a u, p (1 - p)
+is only an upper bound on the variance. ``variance="multinomial"`` takes E[u^2 | x] - p^2 instead,
+with the first part from a regression of u^2 on X.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from qualreg.core.rows import Array, Chunk, Rows, times
+from qualreg.core.arrays import Array, multiply
+from qualreg.core.chunk import Chunk
+from qualreg.core.rows import Rows
 from qualreg.core.solve import Solution
-from qualreg.core.space import Space, View
+from qualreg.core.space import IndicatorRows, IndicatorSpace
 from qualreg.design.design import Design
 from qualreg.design.outcomes import Outcome
 from qualreg.errors import QualregError, check_between, check_count, check_option
+from qualreg.least_squares import LeastSquaresFit
+from qualreg.models.lpm.fitted_values import ROUNDING, as_probability, fitted_range, is_outside
 from qualreg.models.ols.estimator import regress_rows
 
 OutOfRange = Literal["clip", "rescale", "drop", "raise"]
 Variance = Literal["binomial", "multinomial"]
 
-TOLERANCE = 1e-10
-_EDGE = 1e-10  # a fit of 0 or 1 up to rounding is not inside the range
-
-
-def probability(fitted: Array, outcome: Outcome) -> Array:
-    """Turn the combination of Z that gives the fit into one that gives it on a 0-1 scale."""
-    result = fitted / (outcome.high - outcome.low)
-    result[0] -= outcome.low / (outcome.high - outcome.low)
-    return result
-
-
-def fitted_probability(solution: Solution, outcome: Outcome) -> Array:
-    """Return a solution's fit on a 0-1 scale, as a combination of Z."""
-    return probability(solution.fitted, outcome)
-
-
-def is_outside(p: Array) -> Array:
-    """Mark the fits that are not strictly between 0 and 1."""
-    return (p <= _EDGE) | (p >= 1 - _EDGE)
-
-
-def survey(rows: Rows, space: Space, p: Array) -> tuple[int, float, float]:
-    """Return the number of fits outside (0, 1), the least fit and the greatest."""
-
-    def look(chunk: Chunk) -> list[float]:
-        fits = space.read(chunk).times(p)
-        return [chunk.count(is_outside(fits)), fits.min(), fits.max()]
-
-    outside, low, high = np.transpose(rows.collect(look))
-    return int(outside.sum()), low.min(), high.max()
-
-
-def count_outside(solution: Solution, outcome: Outcome) -> int:
-    """Count a solution's fits that are not strictly inside the outcome's range."""
-    table = solution.table
-    return survey(table.rows, table.space, fitted_probability(solution, outcome))[0]
+TOLERANCE = 1e-10  # the iteration ends when the fitted probabilities move less, in root mean square
 
 
 @dataclass(frozen=True)
 class GLSOptions:
-    """The options of GLS."""
+    """The arguments of `LinearProbability.fit` that are for GLS."""
 
-    out_of_range: str
+    out_of_range: OutOfRange
     clip: float
-    variance: str
+    variance: Variance
     maxiter: int
 
     def __post_init__(self) -> None:
@@ -71,54 +56,68 @@ class GLSOptions:
 
 
 @dataclass(frozen=True)
-class Weighting:
-    """Gives each row the weight 1 / variance, from the fits of the step before.
+class GoldbergerWeights:
+    """Gives each row the weight 1 / variance, from the fit of the step before.
 
-    `p` and `square` are the combinations of Z that give E[z|x] and E[z^2|x].
+    Attributes
+    ----------
+    p
+        The fitted probability, as a combination of Z.
+    square
+        The fitted E[u^2 | x], likewise; None for the binomial variance.
+    extent
+        The least and the greatest fitted probability.
     """
 
-    space: Space
+    space: IndicatorSpace
     p: Array
     square: Array | None
-    settings: GLSOptions
+    options: GLSOptions
     extent: tuple[float, float]
 
-    def variances(self, view: View) -> tuple[Array, Array]:
+    def variances(self, z: IndicatorRows) -> tuple[Array, Array]:
         """Return each row's variance, and whether a bound set it."""
-        rule, clip = self.settings.out_of_range, self.settings.clip
-        p = view.times(self.p)
-        bounded = np.zeros(len(p), bool)
-        if rule == "clip":
-            bounded, p = (p < clip) | (p > 1 - clip), np.clip(p, clip, 1 - clip)
-        elif rule == "rescale":
-            low, high = min(self.extent[0], clip), max(self.extent[1], 1 - clip)
-            p = clip + (p - low) * (1 - 2 * clip) / (high - low)
-        most = p * (1 - p)
+        p, bounded = self._within_bounds(z.dot(self.p))
+        binomial = p * (1 - p)
         if self.square is None:
-            return most, bounded
-        free = view.times(self.square) - p**2
-        variance = np.minimum(np.maximum(free, clip * (1 - clip)), most)
-        return variance, bounded | (np.abs(variance - free) > _EDGE)
+            return binomial, bounded
+        clip = self.options.clip
+        multinomial = z.dot(self.square) - p**2
+        variance = np.minimum(np.maximum(multinomial, clip * (1 - clip)), binomial)
+        return variance, bounded | (np.abs(variance - multinomial) > ROUNDING)
+
+    def _within_bounds(self, p: Array) -> tuple[Array, Array]:
+        """Apply the rule for fits near or past 0 and 1. Mark those that were clipped."""
+        clip = self.options.clip
+        if self.options.out_of_range == "clip":
+            return np.clip(p, clip, 1 - clip), (p < clip) | (p > 1 - clip)
+        if self.options.out_of_range == "rescale":
+            low = min(self.extent[0], clip)
+            high = max(self.extent[1], 1 - clip)
+            p = clip + (p - low) * (1 - 2 * clip) / (high - low)
+        return p, np.zeros(len(p), bool)
 
     def select(self, chunk: Chunk) -> Chunk:
-        """Leave out the rows that the rule drops."""
-        if self.settings.out_of_range != "drop":
+        """Leave out the rows that the rule "drop" drops."""
+        if self.options.out_of_range != "drop":
             return chunk
-        return chunk.take(~is_outside(self.space.read(chunk).times(self.p)))
+        p = self.space.read(chunk).dot(self.p)
+        return chunk.take(~is_outside(p))
 
     def weigh(self, chunk: Chunk) -> Chunk:
         """Divide the user's weights by the variances."""
         variance, _ = self.variances(self.space.read(chunk))
-        return replace(chunk, weights=times(1 / variance, chunk.weights))
+        return replace(chunk, weights=multiply(1 / variance, chunk.weights))
 
-    def count_bounded(self, rows: Rows) -> int:
-        """Count the rows whose variance a bound set."""
-        return int(rows.sum(lambda chunk: chunk.count(self.variances(self.space.read(chunk))[1])))
+    def count_bounded(self, chunk: Chunk) -> float:
+        """Count the observations whose variance a bound set."""
+        _, bounded = self.variances(self.space.read(chunk))
+        return chunk.total(bounded)
 
 
 @dataclass(frozen=True)
-class Steps:
-    """How a GLS fit came about. `rows` are those used, under the user's weights alone."""
+class GLSFit:
+    """The last weighted regression. `rows` are those it used, under the user's weights alone."""
 
     solution: Solution
     rows: Rows
@@ -127,40 +126,82 @@ class Steps:
     converged: bool
 
 
+def goldberger_gls(ols: Solution, design: Design, outcome: Outcome, options: GLSOptions) -> GLSFit:
+    """Refit with weights from the last fit, `maxiter` times or until the fit stands still."""
+    all_rows = ols.table.rows
+    current = ols
+    iterations = 0
+    converged = False
+    while iterations < options.maxiter and not converged:
+        weights = _weights_from(current, ols, outcome, options)
+        rows = all_rows.map(weights.select)
+        previous = current
+        current = regress_rows(rows.map(weights.weigh), design, outcome, ols.table.space)
+        converged = _movement(ols, previous, current) <= TOLERANCE * (outcome.high - outcome.low)
+        iterations += 1
+    return GLSFit(
+        solution=current,
+        rows=rows,
+        n_clipped=int(rows.sum(weights.count_bounded)),
+        iterations=iterations,
+        converged=converged or options.maxiter == 1,  # two steps are all that was asked for
+    )
+
+
+def _weights_from(
+    last: Solution, ols: Solution, outcome: Outcome, options: GLSOptions
+) -> GoldbergerWeights:
+    """Return the weights that the last fit implies, if the rule can give any."""
+    space = last.table.space
+    p = as_probability(last.fitted, outcome)
+    n_outside, low, high = fitted_range(ols.table.rows, space, p)
+    refused = options.out_of_range == "raise" and n_outside > 0
+    none_left = options.out_of_range == "drop" and n_outside == ols.table.nobs
+    if refused or none_left:
+        raise QualregError(
+            f"{n_outside:,} fitted values of {outcome.name} are not inside its range: on a 0-1 "
+            f"scale they run from {low:.3f} to {high:.3f}. Use out_of_range='clip'."
+        )
+    square = _fitted_square(last, outcome) if options.variance == "multinomial" else None
+    return GoldbergerWeights(space, p, square, options, (low, high))
+
+
 def _fitted_square(solution: Solution, outcome: Outcome) -> Array:
-    space, width = solution.table.space, outcome.high - outcome.low
+    """Regress u^2 on X, and return the fitted values as a combination of Z."""
+    space = solution.table.space
 
     def sums(chunk: Chunk) -> Array:
-        z = (outcome.values(chunk) - outcome.low) / width
-        return space.read(chunk).sums(chunk.weigh(z**2))
+        u = (outcome.values(chunk) - outcome.low) / (outcome.high - outcome.low)
+        return space.read(chunk).sums(chunk.weighted(u**2))
 
-    return solution.to_space(solution.from_space(solution.table.rows.sum(sums)))
+    return solution.regress(solution.table.rows.sum(sums))
 
 
-def gls(first: Solution, design: Design, outcome: Outcome, settings: GLSOptions) -> Steps:
-    """Refit with weights from the last fit, `maxiter` times or until the fit stands still."""
-    current, everyone, iterations, converged = first, first.table.rows, 0, False
-    still = TOLERANCE * (outcome.high - outcome.low) * np.sqrt(first.table.mass)
-    while iterations < settings.maxiter and not converged:
-        space, p = current.table.space, fitted_probability(current, outcome)
-        count, low, high = survey(everyone, space, p)
-        if (count and settings.out_of_range == "raise") or (
-            count == first.table.nobs and settings.out_of_range == "drop"
-        ):
-            raise QualregError(
-                f"{count:,} fitted values of {outcome.name} are not inside its range: on a 0-1 "
-                f"scale they run from {low:.3f} to {high:.3f}. Use out_of_range='clip'."
-            )
-        square = _fitted_square(current, outcome) if settings.variance == "multinomial" else None
-        weighting = Weighting(space, p, square, settings, (low, high))
-        rows = everyone.map(weighting.select)
-        previous, current = (
-            current,
-            regress_rows(rows.map(weighting.weigh), design, outcome, first.table.space),
-        )
-        moves = [first.coordinates[:, s.kept] @ s.params for s in (previous, current)]
-        converged = bool(np.linalg.norm(moves[1] - moves[0]) <= still)
-        iterations += 1
-    clipped = weighting.count_bounded(rows)
-    converged = converged or settings.maxiter == 1
-    return Steps(current, rows, clipped, iterations, converged)
+def _movement(ols: Solution, before: Solution, after: Solution) -> float:
+    """Return the root mean square change in the fitted values, under the user's weights."""
+    old = ols.coordinates[:, before.kept] @ before.params
+    new = ols.coordinates[:, after.kept] @ after.params
+    return float(np.linalg.norm(new - old) / np.sqrt(ols.table.weight_total))
+
+
+def rsquared_on_own_scale(fit: LeastSquaresFit, gls: GLSFit, outcome: Outcome) -> float:
+    """Return 1 - SSR / TSS of a GLS fit, with both under the user's weights alone."""
+    space = fit.table.space
+    residuals = fit.residuals
+    centre = fit.mean if fit.k_constant else 0.0  # near the mean, which keeps the digits
+
+    def sums(chunk: Chunk) -> Array:
+        e = space.read(chunk).dot(residuals)
+        y = outcome.values(chunk) - centre
+        return np.array([chunk.weighted(v).sum() for v in (np.ones(len(y)), y, y**2, e**2)])
+
+    weight_total, y_total, tss, ssr = gls.rows.sum(sums)
+    if fit.k_constant:
+        tss -= y_total**2 / weight_total
+    return float(1 - ssr / tss)
+
+
+def rsquared_transformed(fit: LeastSquaresFit, outcome: Outcome) -> float:
+    """Return the R-squared of the weighted regression about the outcome's lower bound."""
+    tss = fit.centered_tss + fit.table.weight_total * (fit.mean - outcome.low) ** 2
+    return 1 - fit.ssr / tss

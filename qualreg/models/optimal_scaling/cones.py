@@ -1,4 +1,8 @@
-"""Weighted least-squares projections on the cones that optimal scaling allows.
+"""The sets of values that each level of measurement allows, and the nearest point in each.
+
+Each set is a *cone*: with any allowed values, all their positive multiples are allowed too. To
+project a target t is to find the allowed v that minimises (v - t)' M (v - t). The metric M holds
+the mean cross-products of the variable's columns. For categories it is diagonal, with their shares.
 
 A target has a row per category, or per basis function, and a column per start.
 """
@@ -6,11 +10,11 @@ A target has a row per category, or per basis function, and a column per start.
 import numpy as np
 from scipy import optimize
 
-from qualreg.core.rows import Array
+from qualreg.core.arrays import Array
 
 
 class Cone:
-    """Any value for each category. `weights` are the categories' shares."""
+    """Any value for each category: a nominal variable. `weights` are the categories' shares."""
 
     def __init__(self, weights: Array) -> None:
         # A category that a resample lacks has no say, but must not be divided by.
@@ -29,16 +33,21 @@ class Cone:
         return target
 
 
-def _isotonic(target: Array, weights: Array, segments: Array) -> Array:
-    """Fit every segment of every row of `target` in one call, by lifting each above the last."""
-    count = segments[-1] + 1
-    lift = (np.arange(len(target))[:, None] * count + segments) * (1.5 * np.ptp(target))
-    fit = optimize.isotonic_regression((target + lift).ravel(), weights=weights.ravel()).x
-    return fit.reshape(target.shape) - lift
+def _isotonic(targets: Array, weights: Array, segments: Array) -> Array:
+    """Return the isotonic regression of every segment of every row of `targets`.
+
+    One call to scipy does them all. Each segment is first lifted wholly above the one before, so
+    that no values are pooled across a boundary.
+    """
+    n_segments = segments[-1] + 1
+    order = np.arange(len(targets))[:, None] * n_segments + segments
+    lift = order * (1.5 * np.ptp(targets))
+    fit = optimize.isotonic_regression((targets + lift).ravel(), weights=weights.ravel()).x
+    return fit.reshape(targets.shape) - lift
 
 
 class Monotone(Cone):
-    """Values that do not fall within each of the consecutive `segments`."""
+    """Values that do not fall within each of the consecutive `segments`: an ordinal variable."""
 
     def __init__(self, weights: Array, segments: Array) -> None:
         super().__init__(weights)
@@ -54,67 +63,84 @@ class Untied(Cone):
 
     def __init__(self, weights: Array, ranks: Array, segments: Array) -> None:
         super().__init__(weights)
-        self.ranks = segments.astype(np.int64) * (int(ranks.max()) + 1) + ranks
+        self.ranks = segments.astype(np.int64) * (int(ranks.max()) + 1) + ranks  # segment first
         self.segments = np.sort(segments)
 
     def project(self, target: Array) -> Array:
         """Order the tied rows by their targets, and fit a monotone function."""
         result = np.empty_like(target)
-        for column, out in zip(target.T, result.T, strict=True):
+        for start, column in enumerate(target.T):
             order = np.lexsort((column, self.ranks))
-            out[order] = _isotonic(column[None, order], self.weights[order], self.segments)[0]
+            fit = _isotonic(column[None, order], self.weights[order], self.segments)
+            result[order, start] = fit[0]
         return result
 
 
 class Boxes(Cone):
-    """A value per row within its own bounds, after one common shift and positive stretch."""
+    """A value per row between a + b * low and a + b * high, for one *line* (a, b) with b >= 0."""
 
     def __init__(self, weights: Array, low: Array, high: Array) -> None:
         super().__init__(weights)
-        self.low, self.high = low, high
+        self.low = low
+        self.high = high
 
     def _clip(self, target: Array, line: Array) -> Array:
-        return np.clip(target, line[0] + line[1] * self.low, line[0] + line[1] * self.high)
+        a, b = line
+        return np.clip(target, a + b * self.low, a + b * self.high)
 
     def _loss(self, target: Array, line: Array) -> float:
         return float(self.weights @ (target - self._clip(target, line)) ** 2)
 
-    def _line(self, target: Array) -> Array:
-        """Minimise the convex, piecewise quadratic loss over shift and stretch, by Newton steps."""
+    def _newton_step(self, target: Array, line: Array) -> Array:
+        """Regress the distances of the rows outside their boxes on the bounds that they pass."""
+        gap = target - self._clip(target, line)
+        design = np.array([np.ones(len(gap)), np.where(gap > 0, self.high, self.low)])
+        weighted = design * np.where(gap != 0, self.weights, 0)
+        return np.linalg.lstsq(weighted @ design.T, weighted @ gap, rcond=None)[0]
+
+    def _better_line(self, target: Array, line: Array, loss: float) -> tuple[Array, float]:
+        """Take the Newton step, halved until it lowers the loss; or else stay."""
+        step = self._newton_step(target, line)
+        for halvings in range(30):
+            trial = line + 0.5**halvings * step
+            if trial[1] >= 0:
+                trial_loss = self._loss(target, trial)
+                if trial_loss < loss:
+                    return trial, trial_loss
+        return line, loss
+
+    def _best_line(self, target: Array) -> Array:
+        """Minimise the loss, which is convex and piecewise quadratic in the line."""
         line = np.array([np.average(target, weights=self.weights), 0.0])
         loss = self._loss(target, line)
         for _ in range(200):
-            gap = target - self._clip(target, line)
-            design = np.array([np.ones(len(gap)), np.where(gap > 0, self.high, self.low)])
-            weighted = design * (self.weights * (gap != 0))
-            step = np.linalg.lstsq(weighted @ design.T, weighted @ gap, rcond=None)[0]
-            for share in 0.5 ** np.arange(30):
-                trial = line + share * step
-                if trial[1] >= 0 and (less := self._loss(target, trial)) < loss:
-                    break
-            else:
-                return line
-            line, loss, settled = trial, less, loss - less <= 1e-15 * loss
-            if settled:
+            previous = loss
+            line, loss = self._better_line(target, line, loss)
+            if previous - loss <= 1e-15 * previous:
                 break
         return line
 
     def project(self, target: Array) -> Array:
         """Clip each target to its bounds on the best line."""
-        return np.column_stack([self._clip(column, self._line(column)) for column in target.T])
+        columns = [self._clip(column, self._best_line(column)) for column in target.T]
+        return np.column_stack(columns)
 
 
 class Span(Cone):
-    """Coefficients on a basis with cross-products `metric`; those marked `signed` are >= 0."""
+    """Coefficients on a basis with cross-products `metric`. Those marked `signed` are >= 0."""
 
     def __init__(self, metric: Array, signed: Array) -> None:
-        self.metric, self.signed = metric, signed
-        spread = np.sqrt(np.diag(metric))
-        self.spread = spread = np.where(spread > 0, spread, 1)
-        values, vectors = np.linalg.eigh(metric / np.outer(spread, spread))
-        vectors, values = vectors[:, values > 1e-12], values[values > 1e-12]
-        self.inverse = (vectors / values) @ vectors.T / np.outer(spread, spread)
-        self.root = (vectors * np.sqrt(values)).T
+        self.metric = metric
+        self.signed = signed
+        lengths = np.sqrt(np.diag(metric))
+        self.lengths = np.where(lengths > 0, lengths, 1)
+        scale = np.outer(self.lengths, self.lengths)
+        values, vectors = np.linalg.eigh(metric / scale)
+        independent = values > 1e-12
+        values = values[independent]
+        vectors = vectors[:, independent]
+        self.inverse = (vectors / values) @ vectors.T / scale
+        self.root = (vectors * np.sqrt(values)).T  # root'root is the metric of unit-length columns
 
     def times(self, values: Array) -> Array:
         """Multiply by the metric."""
@@ -128,11 +154,15 @@ class Span(Cone):
         """Solve the non-negative least squares, with the free coefficients partialled out."""
         if not self.signed.any():
             return target
-        free, bound = self.root[:, ~self.signed], self.root[:, self.signed]
-        solver, goal = np.linalg.pinv(free), self.root @ (target * self.spread[:, None])
-        left = np.eye(len(free)) - free @ solver
+        free = self.root[:, ~self.signed]
+        signed = self.root[:, self.signed]
+        goals = self.root @ (target * self.lengths[:, None])
+        regress_on_free = np.linalg.pinv(free)
+        residual_maker = np.eye(len(free)) - free @ regress_on_free
+
         result = np.empty_like(target)
-        fits = [optimize.nnls(left @ bound, left @ column, maxiter=10_000)[0] for column in goal.T]
-        result[self.signed] = np.transpose(fits)
-        result[~self.signed] = solver @ (goal - bound @ result[self.signed])
-        return result / self.spread[:, None]
+        for start, goal in enumerate(goals.T):
+            fit, _ = optimize.nnls(residual_maker @ signed, residual_maker @ goal, maxiter=10_000)
+            result[self.signed, start] = fit
+        result[~self.signed] = regress_on_free @ (goals - signed @ result[self.signed])
+        return result / self.lengths[:, None]

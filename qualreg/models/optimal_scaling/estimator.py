@@ -1,30 +1,50 @@
-"""Optimal scaling from rows to an oriented, standardised solution.
+"""Optimal scaling (Young, de Leeuw and Takane, 1976).
 
-The discrete problem is solved first, with the search over signs. Variables with a continuous
-process then give each row its own value, and the iteration goes on from there.
+Replace each variable by a transformation that its level of measurement allows: any values for the
+categories of a nominal variable, rising ones for an ordinal one, and so on. With the transformed
+variables standardised, choose transformations and weights together to
+
+    minimise   mean of (sum of a_j x*_j  -  sum of b_k y*_k)^2      with var(sum of b_k y*_k) = 1
+
+The minimum is 1 - R^2. With one outcome (MORALS) R is the multiple correlation, and with several
+(CORALS) the first canonical correlation.
+
+A transformed variable is x* = G v, where G holds the variable's indicators or basis functions and v
+is its *values*. So the loss depends on the rows only through the cross-products of all the G:
+
+    G  n x c      v  c      G'WG  c x c, where c counts the columns of all variables
+
+These are counted once (`moments.py`), and the iteration (`als.py`) works on that table.
+
+The *discrete process*, in which all rows of a category get one value, is solved first. Variables
+with a *continuous process* then give each row its own value, and the iteration goes on from there.
 """
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qualreg.core.rows import Array, Chunk, Rows
+from qualreg.core.arrays import Array
+from qualreg.core.rows import Rows
 from qualreg.core.triangles import ordered_cholesky
 from qualreg.errors import QualregError, check_between, check_count
 from qualreg.inference.resampling import generator
-from qualreg.models.optimal_scaling import als
-from qualreg.models.optimal_scaling.curves import Curve
-from qualreg.models.optimal_scaling.layouts import Layout, RowLayout, tabulate
-from qualreg.models.optimal_scaling.restrictions import Scaling, constant_variable
+from qualreg.models.optimal_scaling.als import Run
+from qualreg.models.optimal_scaling.curves import continuous_curve, discrete_curve
+from qualreg.models.optimal_scaling.layouts import Layout, RowLayout
+from qualreg.models.optimal_scaling.levels import constant_variable
+from qualreg.models.optimal_scaling.moments import tabulate
+from qualreg.models.optimal_scaling.optimum import FittedTransformation, Optimum
+from qualreg.models.optimal_scaling.problem import Problem
+from qualreg.models.optimal_scaling.scaling import Scaling
+from qualreg.models.optimal_scaling.search import Search
 
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """The options of a fit."""
+    """The arguments of `MORALS.fit` that are its own."""
 
     starts: Any
     tol: float
@@ -40,229 +60,170 @@ class SearchOptions:
         check_count("maxiter", self.maxiter)
 
 
-@dataclass(frozen=True)
-class Scaled:
-    """One variable at the solution: `theta` less `offset` has mean 0 and variance 1."""
+class _Solved(NamedTuple):
+    """The end of the discrete or of the continuous process. The run's values are oriented."""
 
-    layout: Layout
-    theta: Array
-    offset: float
-    shares: Array
-    curve: Curve
-
-    @cached_property
-    def df(self) -> int:
-        """The number of values that the transformation used, less one for its origin."""
-        layout, scaling = self.layout, self.layout.scaling
-        if scaling.straight and not scaling.continuous:
-            return 1
-        seen, coefficients = self.shares > 0, self.theta[layout.coded :]
-        used = int(seen.sum()) + layout.width
-        if isinstance(layout, RowLayout) or (scaling.monotone and not scaling.basis):
-            known = seen[: layout.cells]
-            if isinstance(layout, RowLayout):
-                segments = layout.segments
-            else:
-                segments = np.arange(layout.cells) // len(scaling.levels)
-            values = np.sort((self.theta[: layout.cells] + 1e4 * segments)[known])
-            used -= int((np.diff(values) < 1e-9).sum())
-        elif scaling.monotone and scaling.basis:
-            used -= int((coefficients.reshape(-1, scaling.basis.size)[:, 1:] < 1e-10).sum())
-        return max(used - 1, 1)
+    problem: Problem
+    run: Run
+    transformations: list[FittedTransformation]
 
 
-@dataclass(frozen=True)
-class Optimum:
-    """A solution. Arrays have an entry per member, in the order of the formula.
+def optimise(scalings: Sequence[Scaling], rows: Rows, options: SearchOptions) -> Optimum:
+    """Find the transformations and weights with the greatest correlation."""
+    layouts = [Layout(scaling, rows) for scaling in scalings]
+    discrete, nobs, weight_total = tabulate(layouts, rows)
+    raw = _raw_values(discrete, layouts)
+    _, classical_rsquared = discrete.best_weights(raw[:, None])
 
-    `weights` apply to the standardised members: the outcomes' composite has variance 1, and the
-    predictors' is its regression. `means` and `spreads` differ from 0 and 1 only for members that
-    share a transformation.
+    search = _search(discrete, raw, options)
+    run = _oriented(discrete, scalings, search.best, raw)
+    solved = _Solved(discrete, run, _describe(discrete, layouts, run.values))
+    if any(scaling.continuous for scaling in scalings):
+        solved = _continuous_process(solved, rows, options)
+
+    problem, run, transformations = solved
+    covariances = problem.covariance_matrix(run.values)
+    deviations = np.sqrt(np.maximum(np.diag(covariances), 1e-300))
+    weights, _ = problem.best_weights(run.values[:, None])
+    shared_means = [t.mean for t in transformations for _ in t.scaling.keys]
+    return Optimum(
+        transformations=transformations,
+        is_outcome=problem.is_outcome,
+        weights=weights[:, 0] * deviations,
+        correlations=covariances / np.outer(deviations, deviations),
+        means=problem.sum_by_variable(problem.means * run.values) - shared_means,
+        deviations=deviations,
+        history=run.history,
+        classical=float(np.sqrt(classical_rsquared[0])),
+        converged=run.converged,
+        confounded=_is_confounded(discrete, scalings),
+        starts=search.runs_tried,
+        nobs=nobs,
+        weight_total=weight_total,
+    )
+
+
+def _raw_values(problem: Problem, layouts: Sequence[Layout]) -> Array:
+    """Return the values that leave each variable as it is, scaled to variance 1."""
+    raw = []
+    for transformation, layout in zip(problem.transformations, layouts, strict=True):
+        values = layout.raw_values(problem.column_means(transformation))
+        if not values.any():  # it has one value and gaps, so all it can tell is which is which
+            values[layout.n_known :] = 1
+        raw.append(values)
+
+    joined = problem.join(raw)
+    variances = np.diag(problem.covariance_matrix(joined))
+    means = problem.sum_by_variable(problem.means * joined)
+    constant = variances <= 1e-13 * (variances + means**2)
+    if constant.any():
+        names = [name for layout in layouts for name in layout.scaling.names]
+        raise constant_variable(names[constant.argmax()])
+    for i, transformation in enumerate(problem.transformations):
+        members = transformation.members
+        raw[i] = raw[i] / np.sqrt(variances[members].mean() + means[members].var())
+    return problem.join(raw)
+
+
+def _search(problem: Problem, raw: Array, options: SearchOptions) -> Search:
+    search = Search(problem, raw, options.tol, options.maxiter)
+    if options.starts == "auto":
+        # Its one random start only guards against a saddle point, so "auto" is repeatable.
+        search.try_signs(generator(0 if options.seed is None else options.seed))
+    else:
+        search.try_random(options.starts, generator(options.seed))
+    return search
+
+
+def _continuous_process(discrete: _Solved, rows: Rows, options: SearchOptions) -> _Solved:
+    """Go on from the discrete solution, with a column per row for the continuous variables."""
+    layouts: list[Layout] = []
+    starts = []
+    for fitted in discrete.transformations:
+        if fitted.scaling.continuous:
+            layout = RowLayout(fitted.layout, rows, fitted.values)
+            layouts.append(layout)
+            starts.append(layout.start)
+        else:
+            layouts.append(fitted.layout)
+            starts.append(fitted.values)
+    problem = tabulate(layouts, rows).problem
+    start = problem.join(starts)
+    run = _search(problem, start, replace(options, starts=1, seed=0)).best
+    run = replace(run, history=discrete.run.history + run.history[1:])
+    run = _oriented(problem, [layout.scaling for layout in layouts], run, start)
+    return _Solved(problem, run, _describe(problem, layouts, run.values, discrete.transformations))
+
+
+def _oriented(problem: Problem, scalings: Sequence[Scaling], run: Run, raw: Array) -> Run:
+    """Choose the sign of each transformation that is not monotone, which the loss leaves open.
+
+    A nominal variable gets a weight of the same sign as the first outcome's. That outcome, and any
+    other kind of variable, is made to rise with its raw values.
     """
-
-    variables: list[Scaled]
-    is_outcome: Array
-    weights: Array
-    correlations: Array
-    means: Array
-    spreads: Array
-    history: list[float]
-    classical: float
-    converged: bool
-    confounded: bool
-    starts: int
-    nobs: float
-    mass: float
-
-    @property
-    def rsquared(self) -> float:
-        """The squared canonical correlation."""
-        return self.history[-1]
-
-    @property
-    def curves(self) -> list[Curve]:
-        """Each variable's transformation."""
-        return [variable.curve for variable in self.variables]
-
-    def transformed(self, chunk: Chunk) -> Array:
-        """Return each member's transformed value for rows of the fit."""
-        return np.array(
-            [
-                v.layout.values(chunk, m, v.theta) - v.offset
-                for v in self.variables
-                for m in range(len(v.layout.scaling.keys))
-            ]
-        )
-
-    def release(self) -> None:
-        """Forget the values that belong to single rows. The curves and `df` remain."""
-        for i, variable in enumerate(self.variables):
-            if variable.layout.own is not None:
-                layout, nothing = copy.copy(variable.layout), np.zeros(0)
-                vars(layout).update({k: nothing for k, v in vars(layout).items() if np.ndim(v)})
-                self.variables[i] = replace(variable, layout=layout, theta=nothing, shares=nothing)
-                vars(self.variables[i])["df"] = variable.df
-
-    def standardise(self, values: Array) -> Array:
-        """Give each member, also one that shares a transformation, mean 0 and variance 1."""
-        return (values - self.means[:, None]) / self.spreads[:, None]
-
-    def composites(self, values: Array) -> Array:
-        """Return the predictors' composite and the outcomes', from transformed values."""
-        parts = self.weights[:, None] * self.standardise(values)
-        return np.array([parts[~self.is_outcome].sum(axis=0), parts[self.is_outcome].sum(axis=0)])
-
-
-def _thetas(problem: als.Problem, values: Array) -> list[Array]:
-    return [values[problem.slices[variable.members[0]]] for variable in problem.variables]
-
-
-def _joined(problem: als.Problem, thetas: Sequence[Array]) -> Array:
-    pairs = zip(problem.variables, thetas, strict=True)
-    return np.concatenate([theta for variable, theta in pairs for _ in variable.members])
-
-
-def _mean_columns(problem: als.Problem, variable: als.Variable) -> Array:
-    return np.mean([problem.means[problem.slices[m]] for m in variable.members], axis=0)
-
-
-def _standardised(problem: als.Problem, layouts: Sequence[Layout], values: Array) -> Array:
-    """Scale each transformation to variance 1 over all its members."""
-    variances = np.diag(problem.covariances(values[:, None])[0])
-    means = np.add.reduceat(problem.means * values, problem.starts)
-    thetas = _thetas(problem, values)
-    for i, (variable, layout) in enumerate(zip(problem.variables, layouts, strict=True)):
-        mine = list(variable.members)
-        flat = variances[mine] <= 1e-13 * (variances[mine] + means[mine] ** 2)
-        if flat.any():
-            raise constant_variable(layout.scaling.names[flat.argmax()])
-        thetas[i] = thetas[i] / np.sqrt(variances[mine].mean() + means[mine].var())
-    return _joined(problem, thetas)
-
-
-def _start(problem: als.Problem, layouts: Sequence[Layout]) -> Array:
-    """Return the raw values; for a variable with one value and gaps, the gaps' indicator."""
-    thetas = []
-    for variable, layout in zip(problem.variables, layouts, strict=True):
-        thetas.append(layout.start(_mean_columns(problem, variable)))
-        if not thetas[-1].any():
-            thetas[-1][layout.cells :] = 1
-    return _standardised(problem, layouts, _joined(problem, thetas))
-
-
-def _oriented(problem: als.Problem, layouts: Sequence[Layout], run: als.Run, start: Array) -> Array:
-    """Turn each free transformation: a nominal one to a positive weight, others with the data."""
-    values, weights = run.values.copy(), run.weights.copy()
-    for variable, layout in zip(problem.variables, layouts, strict=True):
-        first = variable.members[0]
-        if layout.scaling.monotone:
+    values = run.values.copy()
+    weights = run.weights.copy()
+    first_outcome = problem.outcomes[0]
+    for transformation, scaling in zip(problem.transformations, scalings, strict=True):
+        if scaling.monotone:
             continue
-        at, raw = problem.slices[first], np.zeros((len(start), 1))
-        raw[at, 0] = start[at]
-        turn = values[at] @ problem.cross(first, raw)[:, 0] < 0
-        if layout.scaling.level == "nominal" and first != problem.y[0]:
-            turn = weights[first] * weights[problem.y[0]] < 0
-        for m in variable.members if turn else ():
-            values[problem.slices[m]] *= -1
-            weights[m] *= -1
-    return values
+        variable = transformation.members[0]
+        own = problem.slices[variable]
+        if scaling.level == "nominal" and variable != first_outcome:
+            reverse = weights[variable] * weights[first_outcome] < 0
+        else:
+            raw_variable = np.zeros((len(raw), 1))
+            raw_variable[own, 0] = raw[own]
+            reverse = values[own] @ problem.column_covariances(variable, raw_variable)[:, 0] < 0
+        if reverse:
+            for member in transformation.members:
+                values[problem.slices[member]] *= -1
+                weights[member] *= -1
+    return replace(run, values=values, weights=weights)
 
 
 def _describe(
-    problem: als.Problem, layouts: Sequence[Layout], values: Array, before: Sequence[Scaled] = ()
-) -> list[Scaled]:
-    variables = []
-    for i, (layout, theta) in enumerate(zip(layouts, _thetas(problem, values), strict=True)):
-        means = _mean_columns(problem, problem.variables[i])
-        offset, shares = float(means @ theta), means[: layout.coded]
+    problem: Problem,
+    layouts: Sequence[Layout],
+    all_values: Array,
+    discrete: Sequence[FittedTransformation] = (),
+) -> list[FittedTransformation]:
+    """Return the transformations. A `RowLayout` needs the `discrete` one that it grew from."""
+    fitted = []
+    for i, (layout, values) in enumerate(zip(layouts, problem.split(all_values), strict=True)):
+        column_means = problem.column_means(problem.transformations[i])
+        mean = float(column_means @ values)
+        shares = column_means[: layout.n_coded]
         if isinstance(layout, RowLayout):
-            curve = before[i].curve.refined(layout, theta - offset, shares)
+            curve = continuous_curve(discrete[i].curve, layout, values - mean, shares)
         else:
-            curve = Curve.of(layout, theta, offset, shares)
-        variables.append(Scaled(layout, theta, offset, shares, curve))
-    return variables
+            curve = discrete_curve(layout, values, mean, shares)
+        fitted.append(FittedTransformation(layout, values, mean, shares, curve))
+    return fitted
 
 
-def _is_confounded(problem: als.Problem, layouts: Sequence[Layout]) -> bool:
-    """Say whether a nominal predictor's categories can imitate other unconstrained predictors."""
-    pairs = [
-        (variable, layout.scaling)
-        for variable, layout in zip(problem.variables, layouts, strict=True)
-        if not variable.outcome and len(variable.members) == 1 and not layout.scaling.missing
-    ]
-    members = [v.members[0] for v, s in pairs if s.level == "nominal" or s.straight]
-    if not problem.centred or not any(s.level == "nominal" for _, s in pairs) or len(members) < 2:
+def _is_confounded(problem: Problem, scalings: Sequence[Scaling]) -> bool:
+    """Say whether a nominal predictor's categories can imitate other unrestricted predictors.
+
+    They can if all these predictors' columns together have a lower rank than they have apart.
+    """
+    nominal = []
+    linear = []
+    for transformation, scaling in zip(problem.transformations, scalings, strict=True):
+        if scaling.outcome or scaling.missing or len(transformation.members) > 1:
+            continue
+        if scaling.level == "nominal":
+            nominal += transformation.members
+        elif scaling.is_linear:
+            linear += transformation.members
+    variables = sorted(nominal + linear)
+    if not problem.is_centred or not nominal or len(variables) < 2:
         return False
 
     def rank(some: Sequence[int]) -> int:
-        matrix = np.vstack([problem.blocks[m] for m in some])[:, np.isin(problem.owner, some)]
-        return len(ordered_cholesky(matrix, 1e-9 * np.diag(matrix))[1])
+        rows = np.vstack([problem.rows_of[variable] for variable in some])
+        covariances = rows[:, np.isin(problem.variable_of, some)]
+        _, pivots = ordered_cholesky(covariances, 1e-9 * np.diag(covariances))
+        return len(pivots)
 
-    return rank(members) < sum(rank([m]) for m in members)
-
-
-def optimise(scalings: Sequence[Scaling], rows: Rows, settings: SearchOptions) -> Optimum:
-    """Find the transformations and weights with the greatest canonical correlation."""
-    layouts = [Layout(scaling, rows) for scaling in scalings]
-    problem, nobs, mass = tabulate(layouts, rows)
-    start = _start(problem, layouts)
-    confounded = _is_confounded(problem, layouts)
-    classical = float(problem.weigh(start[:, None])[1][0])
-    # Without a seed "auto" is repeatable: its one random start only guards against a saddle point.
-    seed = 0 if settings.seed is None and settings.starts == "auto" else settings.seed
-    limits = settings.tol, settings.maxiter
-    run, tried = als.search(problem, start, settings.starts, *limits, generator(seed))
-    values = _oriented(problem, layouts, run, start)
-    variables = _describe(problem, layouts, values)
-
-    if any(scaling.continuous for scaling in scalings):
-        layouts = [
-            RowLayout(v.layout, rows, v.theta) if v.layout.scaling.continuous else v.layout
-            for v in variables
-        ]
-        problem = tabulate(layouts, rows)[0]
-        pairs = zip(layouts, variables, strict=True)
-        start = _joined(problem, [getattr(layout, "theta", v.theta) for layout, v in pairs])
-        last = als.search(problem, start, 1, *limits, generator(0))[0]
-        run = replace(last, history=run.history + last.history[1:])
-        values = _oriented(problem, layouts, run, start)
-        variables = _describe(problem, layouts, values, variables)
-
-    covariances = problem.covariances(values[:, None])[0]
-    spreads = np.sqrt(np.maximum(np.diag(covariances), 1e-300))
-    offsets = [v.offset for v in variables for _ in v.layout.scaling.keys]
-    return Optimum(
-        variables=variables,
-        is_outcome=problem.is_outcome,
-        weights=problem.weigh(values[:, None])[0][:, 0] * spreads,
-        correlations=covariances / np.outer(spreads, spreads),
-        means=np.add.reduceat(problem.means * values, problem.starts) - offsets,
-        spreads=spreads,
-        history=run.history,
-        classical=float(np.sqrt(classical)),
-        converged=run.converged,
-        confounded=confounded,
-        starts=tried,
-        nobs=nobs,
-        mass=mass,
-    )
+    return rank(variables) < sum(rank([variable]) for variable in variables)

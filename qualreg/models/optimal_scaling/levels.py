@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from qualreg.design.catalogue import VariableInfo
 from qualreg.design.expression import Scope
 from qualreg.design.factors import Factor
-from qualreg.design.formula import Unit, read_factor
+from qualreg.design.formula import Unit
+from qualreg.design.parsing import read_factor
 from qualreg.design.sample import Sample
-from qualreg.design.variables import is_number
 from qualreg.errors import QualregError, check_count, check_option, listing, suggestion
+from qualreg.labels import is_number
 
 _COMMON = {"process": "discrete", "missing": None}
 _DEFAULTS: dict[str, dict[str, Any]] = {
@@ -34,7 +36,7 @@ class ScaledUnit(Unit):
     @property
     def factors(self) -> list[Factor]:
         """The members, and the variable that partitions them."""
-        return [*self.members, *filter(None, [self.by])]
+        return [*self.members, self.by] if self.by else list(self.members)
 
 
 def read_scaled_unit(tree: ast.expr, scope: Scope, name: str) -> Unit:
@@ -53,7 +55,8 @@ def read_scaled_unit(tree: ast.expr, scope: Scope, name: str) -> Unit:
 def _read_call(
     level: str, arguments: list[ast.expr], keywords: list[ast.keyword], scope: Scope, name: str
 ) -> ScaledUnit:
-    options, by = dict(_DEFAULTS[level]), None
+    options = dict(_DEFAULTS[level])
+    by = None
     if not arguments or any(isinstance(node, ast.Constant) for node in arguments):
         example = "degree=3" if "degree" in options else "process='continuous'"
         raise QualregError(f"{name}: give variables first, and options by name, such as {example}.")
@@ -94,24 +97,34 @@ def _check(options: dict[str, Any]) -> None:
         raise QualregError(f"knots={knots!r} must be a count, or a list of positions.")
 
 
+def constant_variable(name: str) -> QualregError:
+    """Return the error for a variable that does not vary."""
+    return QualregError(
+        f"{name} is constant in the rows used, so it cannot be scaled. Leave it out."
+    )
+
+
+def _default_level(info: VariableInfo) -> str:
+    if not info.categorical:
+        return "interval"
+    return "ordinal" if info.ordered else "nominal"
+
+
 def level_of(unit: ScaledUnit, sample: Sample) -> str:
     """Return a unit's measurement level, once the data are known to suit it."""
-    codings = [sample.codings[factor.key] for factor in unit.members]
-    first = codings[0]
-    level = unit.level or (
-        "interval" if not first.categorical else "ordinal" if first.ordered else "nominal"
-    )
-    for factor, coding in zip(unit.members, codings, strict=True):
+    infos = [sample.variables[factor.key] for factor in unit.members]
+    level = unit.level or _default_level(infos[0])
+    for factor, info in zip(unit.members, infos, strict=True):
         name = factor.bare
-        if len(coding.centres) > 1:
+        if len(info.centres) > 1:
             raise QualregError(f"{name} has several columns. Use spline() or polynomial() instead.")
-        if coding.categorical and level not in ("nominal", "ordinal"):
+        if info.categorical and level not in ("nominal", "ordinal"):
             raise QualregError(
                 f"{level}() needs numbers, but {name} has the labels "
-                f"{listing(coding.levels.tolist(), 4)}. Use ordinal({name}) or nominal({name})."
+                f"{listing(info.levels.tolist(), 4)}. Use ordinal({name}) or nominal({name})."
             )
-        if level == "ordinal" and not coding.ordered and not _has_own_order(coding.levels):
-            labels = listing(coding.levels.tolist(), 4)
+        if level == "ordinal" and not info.ordered and not _has_own_order(info.levels):
+            labels = listing(info.levels.tolist(), 4)
             raise QualregError(
                 f"ordinal({name}) needs an order, and alphabetical order is never assumed. List "
                 f"the categories from low to high: data[{name!r}] = pd.Categorical(data[{name!r}], "

@@ -1,153 +1,91 @@
-"""MORALS and CORALS: regression and canonical analysis with optimal scaling."""
+"""`qualreg.morals` and `qualreg.corals`, and their classes."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from typing import Any, Literal
 
-import numpy as np
-from scipy import sparse
-
-from qualreg.core.packing import Block
-from qualreg.core.rows import Chunk
-from qualreg.core.solve import Solution, solve
-from qualreg.core.space import Space, Table
-from qualreg.covariance.sandwich import CovType
-from qualreg.design.factors import Factor
-from qualreg.design.formula import term_name
-from qualreg.design.reader import Reader
+from qualreg.design.formula import Formula, term_name
+from qualreg.design.request import Missing
 from qualreg.design.sample import Sample
-from qualreg.errors import QualregError, listing, warn
+from qualreg.errors import QualregError, listing
 from qualreg.inference.prediction import Predictor
-from qualreg.least_squares import Fit
-from qualreg.models.base import Missing, read_formula
+from qualreg.models.base import Variables, read_formula
 from qualreg.models.linear import LinearModel
-from qualreg.models.optimal_scaling.curves import Curve
-from qualreg.models.optimal_scaling.estimator import Optimum, SearchOptions, optimise
+from qualreg.models.optimal_scaling import regression
+from qualreg.models.optimal_scaling.estimator import SearchOptions, optimise
 from qualreg.models.optimal_scaling.levels import ScaledUnit, read_scaled_unit
-from qualreg.models.optimal_scaling.restrictions import Scaling
+from qualreg.models.optimal_scaling.optimum import Optimum
 from qualreg.models.optimal_scaling.results import CORALSResults, MORALSResults
+from qualreg.models.optimal_scaling.scaling import read_scaling
 
 
-@dataclass(frozen=True)
-class _FittedRows:
-    """Replaces the rows of the fit by their standardised transformed values."""
-
-    optimum: Optimum
-
-    def __call__(self, chunk: Chunk) -> Chunk:
-        values = self.optimum.standardise(self.optimum.transformed(chunk))
-        return replace(chunk, codes={}, values={str(i): v for i, v in enumerate(values)})
-
-
-@dataclass(frozen=True)
-class _NewRows:
-    """Does the same for the predictors of other data."""
-
-    curves: list[Curve]
-    means: Any
-    spreads: Any
-
-    def __call__(self, chunk: Chunk) -> Chunk:
-        members = [(curve, key) for curve in self.curves for key in curve.scaling.keys]
-        values = np.zeros((len(members), len(chunk)))
-        for i, (curve, key) in enumerate(members):
-            scaling = curve.scaling
-            if not scaling.outcome:
-                x, partition = scaling.new_position(chunk, key), scaling.partition(chunk)
-                values[i] = (curve.at(x, partition) - self.means[i]) / self.spreads[i]
-                if curve.beyond(x, partition):
-                    warn(
-                        f"{scaling.name} has values beyond those fitted. They get the transformed "
-                        "value of the nearest end."
-                    )
-        return replace(chunk, codes={}, values={str(i): v for i, v in enumerate(values)})
+def _scaled_units(formula: Formula) -> list[ScaledUnit]:
+    """Return the outcomes and then the predictors, if the formula suits optimal scaling."""
+    interactions = [term_name(term) for term in formula.terms if len(term) > 1]
+    if interactions:
+        raise QualregError(
+            f"{listing(interactions)}: optimal scaling has no interactions. Use by= for a separate "
+            "transformation in each group, or combine the variables into one column."
+        )
+    if not formula.terms:
+        raise QualregError("The formula has no predictor. Add one.")
+    if formula.text is not None and not formula.intercept:
+        raise QualregError("The variables are standardised. Take the '0 +' or '- 1' out.")
+    units = [*formula.outcomes, *formula.units]
+    names = [factor.bare for unit in units for factor in unit.members]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise QualregError(f"{listing(twice)} is in the formula twice. Give it one level.")
+    # The columns of an exog have no level yet.
+    return [u if isinstance(u, ScaledUnit) else ScaledUnit(u.name, u.members) for u in units]
 
 
-class _ScaledModel(LinearModel):
+class ScaledModel(LinearModel):
     """The attributes of a fitted one describe the regression of the transformed variables."""
 
     _absorbed = 1
     _optimum: Optimum
-    _results: Any
+    _results_class: type[MORALSResults] | type[CORALSResults]
 
-    def _read(self, endog: Any, exog: Any) -> tuple[Any, Iterable[Factor], Iterable[Any]]:
+    def _parse(self, endog: Any, exog: Any) -> Variables:
         self._formula, table = read_formula(endog, exog, read_scaled_unit)
-        formula, self.formula = self._formula, self._formula.text
-        if crossed := [term_name(term) for term in formula.terms if len(term) > 1]:
-            raise QualregError(
-                f"{listing(crossed)}: optimal scaling has no interactions. Use by= for a separate "
-                "transformation in each group, or combine the variables into one column."
-            )
-        if not formula.terms:
-            raise QualregError("The formula has no predictor. Add one.")
-        if formula.text is not None and not formula.intercept:
-            raise QualregError("The variables are standardised. Take the '0 +' or '- 1' out.")
-        units = [*formula.outcomes, *(term[0] for term in formula.terms)]
-        self._units = [
-            u if isinstance(u, ScaledUnit) else ScaledUnit(u.name, u.members) for u in units
-        ]
-        names = [factor.bare for unit in units for factor in unit.members]
-        if twice := {name for name in names if names.count(name) > 1}:
-            raise QualregError(f"{listing(twice)} is in the formula twice. Give it one level.")
+        self._units = _scaled_units(self._formula)
         self._check_outcomes()
-        pools = [
-            tuple(factor.key for factor in unit.members)
-            for unit in units
-            if len(unit.members) > 1 and unit.members[0].categorical
-        ]
-        return table, [factor for unit in self._units for factor in unit.factors], pools
+        factors = [factor for unit in self._units for factor in unit.factors]
+        shared = [u for u in self._units if len(u.members) > 1 and u.members[0].categorical]
+        pools = [tuple(factor.key for factor in unit.members) for unit in shared]
+        return Variables(table, factors, pools)
 
     def _check_outcomes(self) -> None:
         """Raise if the left side does not suit the model."""
 
-    def _use(self, sample: Sample) -> None:
-        super()._use(sample)
-        outcomes = len(self._formula.outcomes)
+    def _set_sample(self, sample: Sample) -> None:
+        super()._set_sample(sample)
+        n_outcomes = len(self._formula.outcomes)
         self._scalings = [
-            Scaling.of(u, sample, outcome=i < outcomes) for i, u in enumerate(self._units)
+            read_scaling(unit, sample, outcome=i < n_outcomes) for i, unit in enumerate(self._units)
         ]
 
-    def _member_names(self, *, outcome: bool) -> list[str]:
+    def _variable_names(self, *, outcome: bool) -> list[str]:
         return [name for s in self._scalings if s.outcome == outcome for name in s.names]
 
     @property
-    def _names(self) -> list[str]:
-        return self._member_names(outcome=False)
+    def _column_names(self) -> list[str]:
+        return self._variable_names(outcome=False)
 
     @property
     def endog_names(self) -> str:
         """The name of the outcome, or of the outcomes joined by a plus."""
-        return " + ".join(self._member_names(outcome=True))
+        return " + ".join(self._variable_names(outcome=True))
 
     def _coding(self) -> Any:
-        places = 1 + np.flatnonzero(~self._optimum.is_outcome)
-        return sparse.csc_array(np.eye(len(self._optimum.weights) + 1)[:, places])
-
-    def _regression(self) -> Solution:
-        """Regress the outcomes' composite on the transformed predictors, without reading a row."""
-        optimum = self._optimum
-        keys = list(map(str, range(len(optimum.weights))))
-        space = Space([Block(values=(key,)) for key in keys], {}, dict.fromkeys(keys, 0.0))
-        gram = np.eye(space.size)
-        gram[1:, 1:] = optimum.correlations
-        table = Table(
-            self._sample.rows.map(_FittedRows(optimum)), space, gram * optimum.mass, optimum.nobs
-        )
-        composite = np.append(0, optimum.weights * optimum.is_outcome)
-        return solve(table, self._coding(), composite[:, None])
+        return regression.predictor_coding(self._optimum)
 
     def _predictor(self) -> Predictor:
-        sample, optimum = self._sample, self._optimum
-        predictors = [scaling for scaling in self._scalings if not scaling.outcome]
-        keys = [key for s in predictors for key in (*s.keys, s.by) if key]
-        codings = {key: s.new_coding(sample.codings[key]) for s in predictors for key in s.keys}
-        reader = Reader(sample.reader(keys).factors, sample.codings | codings)
-        prepare = _NewRows(optimum.curves, optimum.means, optimum.spreads)
-        return Predictor(reader, self._solution.table.space, None, prepare)
+        space = self._solution.table.space
+        return regression.transforming_predictor(self._optimum, self._sample, space)
 
-    def _release(self) -> None:
-        super()._release()
-        self._optimum.release()
+    def _remove_data(self) -> None:
+        super()._remove_data()
+        self._optimum.remove_data()
 
     def fit(
         self,
@@ -156,7 +94,7 @@ class _ScaledModel(LinearModel):
         maxiter: int = 10000,
         seed: Any = None,
         *,
-        cov_type: CovType = "nonrobust",
+        cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
     ) -> Any:
@@ -180,16 +118,16 @@ class _ScaledModel(LinearModel):
         -------
         MORALSResults or CORALSResults
         """
-        settings = SearchOptions(starts, tol, maxiter, seed)
-        source, covariance = self._under(cov_type, cov_kwds)
-        model = source._showing(None)
-        model._optimum = optimise(model._scalings, model._sample.rows, settings)
-        model._final = model._regression()
-        fit = Fit(model._final, covariance, absorbed=1)
-        return self._results(model, fit, use_t, settings)._finished()
+        search_options = SearchOptions(starts, tol, maxiter, seed)
+        model, options = self._prepare_fit(cov_type, cov_kwds, use_t)
+        rows = model._sample.rows
+        optimum = optimise(model._scalings, rows, search_options)
+        model = model._with_solution(regression.regress_transformed(optimum, rows))
+        model._optimum = optimum
+        return self._results_class(model, options, search_options)._after_warning()
 
 
-class MORALS(_ScaledModel):
+class MORALS(ScaledModel):
     """Multiple regression in which every variable is optimally scaled.
 
     Parameters
@@ -201,7 +139,7 @@ class MORALS(_ScaledModel):
         As in `qualreg.ols`.
     """
 
-    _results = MORALSResults
+    _results_class = MORALSResults
 
     def _check_outcomes(self) -> None:
         names = [factor.bare for unit in self._formula.outcomes for factor in unit.members]
@@ -209,7 +147,7 @@ class MORALS(_ScaledModel):
             raise QualregError(f"morals takes one outcome, not {listing(names)}. Use corals.")
 
 
-class CORALS(_ScaledModel):
+class CORALS(ScaledModel):
     """Canonical correlation in which every variable is optimally scaled.
 
     Parameters
@@ -220,7 +158,7 @@ class CORALS(_ScaledModel):
         As in `qualreg.ols`.
     """
 
-    _results = CORALSResults
+    _results_class = CORALSResults
 
 
 def morals(

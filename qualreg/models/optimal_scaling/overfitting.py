@@ -1,188 +1,171 @@
-"""How much of an optimal correlation is real: warnings, approximate tests and resampling."""
+"""How much of an optimal correlation is real: checks, approximate tests and resampling."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qualreg.core.rows import Array, Chunk, Rows
-from qualreg.errors import QualregError, listing, warn
-from qualreg.inference.allocation import unscored_note
-from qualreg.inference.distributions import HypothesisTest, f_pvalue, ratio
+from qualreg.core.arrays import Array, ratio
+from qualreg.core.chunk import Chunk
+from qualreg.core.rows import Rows
+from qualreg.covariance.classical import Classical
+from qualreg.errors import QualregError, warn
+from qualreg.inference.bootstrap import Replicate
+from qualreg.inference.distributions import f_pvalue
 from qualreg.inference.resampling import Resampler
-from qualreg.models.optimal_scaling.curves import transform
-from qualreg.models.optimal_scaling.estimator import Optimum, Scaled, SearchOptions, optimise
-from qualreg.models.optimal_scaling.restrictions import Scaling
-from qualreg.report.summary import Displayed, Summary
-from qualreg.report.tables import Facts, fixed, show
-
-_ROWS_PER_FREE_VALUE = 10
+from qualreg.least_squares import LeastSquaresFit
+from qualreg.models.optimal_scaling.curves import apply_curves
+from qualreg.models.optimal_scaling.estimator import SearchOptions, optimise
+from qualreg.models.optimal_scaling.optimum import FittedTransformation, Optimum
 
 
-def _carriers(variable: Scaled, optimum: Optimum, rows: Rows) -> float:
-    """Return in effect how many rows carry the variance: n over the kurtosis."""
-    layout, theta, offset = variable.layout, variable.theta, variable.offset
-    if not layout.width:
-        return optimum.nobs / float(variable.shares @ (theta - offset) ** 4)
-    members = range(len(layout.scaling.keys))
+def _kurtosis(transformation: FittedTransformation, optimum: Optimum, rows: Rows) -> float:
+    if not transformation.layout.n_basis:
+        return float(transformation.shares @ (transformation.values - transformation.mean) ** 4)
 
     def fourth_powers(chunk: Chunk) -> float:
-        return sum(
-            chunk.weigh((layout.values(chunk, m, theta) - offset) ** 4).sum() for m in members
-        )
+        return sum(chunk.weighted(values**4).sum() for values in transformation.by_row(chunk))
 
-    return optimum.nobs * optimum.mass * len(members) / rows.sum(fourth_powers)
+    return rows.sum(fourth_powers) / (optimum.weight_total * len(transformation.scaling.keys))
 
 
-def cautions(optimum: Optimum, rows: Rows) -> list[str]:
-    """Say what is wrong with a solution."""
-    notes, nobs = [], optimum.nobs
+def degenerate_variables(optimum: Optimum, rows: Rows) -> list[str]:
+    """Name the transformations whose variance a few rows carry.
+
+    If m of n rows carry it all, the kurtosis is n / m. "A few" is 3 to 10, by the sample's size.
+    """
+    nobs = optimum.nobs
     few = min(np.clip(nobs / 100, 3, 10), nobs / 10) + 0.5
-    free = [v for v in optimum.variables if not v.layout.is_fixed]
-    if names := [v.layout.scaling.name for v in free if _carriers(v, optimum, rows) < few]:
-        notes.append(
-            f"The solution is degenerate: a few rows carry nearly all the variance of "
-            f"{listing(names)}, so the correlation and the weights mean little. Merge the extreme "
-            "categories, or use spline()."
-        )
-    if (extra := sum(v.df - 1 for v in free)) > nobs / _ROWS_PER_FREE_VALUE:
-        notes.append(
-            f"The transformations use too many free values ({extra:,}) for {nobs:,.0f} rows, so "
-            "the optimal correlation is inflated. Check it with validate(), or use spline()."
-        )
-    if optimum.confounded:
-        notes.append(
-            "The nominal predictors are confounded, as when one is nested in another. The "
-            "correlation is right, but the weights and quantifications are not unique. Drop one."
-        )
-    if not optimum.converged:
-        notes.append(
-            f"The iteration did not converge in {len(optimum.history) - 1:,} steps. Raise maxiter "
-            "or tol."
-        )
-    return notes
+    return [
+        transformation.scaling.name
+        for transformation in optimum.transformations
+        if not transformation.layout.is_fixed
+        and nobs / _kurtosis(transformation, optimum, rows) < few
+    ]
+
+
+def free_values(optimum: Optimum) -> int:
+    """Count the values that the transformations used, beyond those of straight lines."""
+    return sum(t.df - 1 for t in optimum.transformations if not t.layout.is_fixed)
+
+
+def _variance_ratios(optimum: Optimum, fit: LeastSquaresFit) -> Array:
+    """Return for each variable its weight's robust variance over its classical one."""
+    ratios = np.ones(len(optimum.weights))
+    if fit.covariance.robust:
+        kept = np.flatnonzero(~optimum.is_outcome)[fit.solution.kept]
+        classical = fit.with_covariance(Classical())
+        ratios[kept] = ratio(fit.estimate.bse, classical.estimate.bse) ** 2
+    return ratios
 
 
 def term_tests(
-    optimum: Optimum, rows: Rows, settings: SearchOptions, design_effects: Array, df_limit: float
+    optimum: Optimum, rows: Rows, options: SearchOptions, fit: LeastSquaresFit
 ) -> pd.DataFrame:
-    """Refit without each predictor, and refer the loss to F with the values that it used.
+    """Refit without each predictor, and test the loss in R-squared.
 
-    `design_effects` holds each member's robust variance over its classical one.
+        F = (loss / df) / ((1 - R^2) / (n - the sum of all df))
+
+    A predictor's df counts the values that its transformation used. Under a robust covariance F is
+    divided by the ratio of the variances in `fit`, the regression of the transformed variables.
     """
-    scalings = [variable.layout.scaling for variable in optimum.variables]
-    used = [v.df + len(s.keys) - 1 for v, s in zip(optimum.variables, scalings, strict=True)]
-    df_resid, table, first = optimum.nobs - sum(used), {}, 0
+    scalings = optimum.scalings
+    # A shared transformation has one more parameter, a weight, for each further member.
+    dfs = [t.df + len(t.scaling.keys) - 1 for t in optimum.transformations]
+    df_resid = optimum.nobs - sum(dfs)
     if df_resid <= 0:
         warn("The transformations leave no residual degrees of freedom. Use permutation_test().")
-    for scaling, df in zip(scalings, used, strict=True):
-        effect = design_effects[first : first + len(scaling.keys)].mean()
-        first += len(scaling.keys)
+    df_denom = min(df_resid, fit.estimate.df.overall)
+    ends = np.cumsum([len(scaling.keys) for scaling in scalings])
+    variance_ratios = np.split(_variance_ratios(optimum, fit), ends[:-1])
+
+    table = {}
+    for scaling, df, variance_ratio in zip(scalings, dfs, variance_ratios, strict=True):
         if scaling.outcome:
             continue
         rest = [other for other in scalings if other is not scaling]
-        without = 0.0 if all(s.outcome for s in rest) else optimise(rest, rows, settings).rsquared
-        gain = max(optimum.rsquared - without, 0) / df
-        statistic = (
-            ratio(gain * df_resid, (1 - optimum.rsquared) * effect) if df_resid > 0 else np.nan
-        )
-        table[scaling.name] = df, statistic, f_pvalue(statistic, df, min(df_resid, df_limit))
-    result = pd.DataFrame(
-        table.values(), pd.Index(list(table), name="term"), ["df", "statistic", "pvalue"]
-    )
-    return result.rename_axis(columns="approximate")
-
-
-@dataclass(frozen=True, repr=False)
-class PermutationTest(HypothesisTest):
-    """A `HypothesisTest` of no relation, whose statistic is R-squared and whose `df` is NaN.
-
-    Attributes
-    ----------
-    distribution : ndarray
-        The R-squared of each refit under a permuted outcome.
-    """
-
-    distribution: Array = None  # type: ignore[assignment]
-
-    def _line(self) -> str:
-        return f"R-squared = {self.statistic:.4f}, p = {self.pvalue:.4f}"
+        has_predictors = not all(other.outcome for other in rest)
+        without = optimise(rest, rows, options).rsquared if has_predictors else 0.0
+        loss = max(optimum.rsquared - without, 0)
+        statistic = np.nan
+        if df_resid > 0:
+            statistic = ratio(loss / df * df_resid, (1 - optimum.rsquared) * variance_ratio.mean())
+        table[scaling.name] = (df, statistic, f_pvalue(statistic, df, df_denom))
+    index = pd.Index(list(table), name="term")
+    columns = pd.Index(["df", "statistic", "pvalue"], name="approximate")
+    return pd.DataFrame(table.values(), index, columns)
 
 
 def permutation_test(
-    optimum: Optimum, resampler: Resampler, settings: SearchOptions, reps: int
-) -> PermutationTest:
-    """Refit, with the whole search, after shuffling the outcomes."""
-    scalings = [variable.layout.scaling for variable in optimum.variables]
-    keys = [key for s in scalings if s.outcome for key in (*s.keys, s.by) if key]
-    null = np.array(
-        [optimise(scalings, r, settings).rsquared for r in resampler.permutations(keys, reps)]
-    )
-    pvalue = (1 + np.count_nonzero(null >= optimum.rsquared - 1e-9)) / (1 + reps)
-    note = (
-        f"From {reps:,} permutations. With no relation, scaling alone gives a mean R-squared of "
-        f"{null.mean():.4f}."
-    )
-    hypothesis = "the outcome is unrelated to the predictors"
-    return PermutationTest(
-        "Permutation test", hypothesis, optimum.rsquared, pvalue, np.nan, None, note, null
-    )
+    optimum: Optimum, resampler: Resampler, options: SearchOptions, reps: int
+) -> tuple[float, Array]:
+    """Refit, with the whole search, after shuffling the outcomes. Return p, and each R-squared."""
+    scalings = optimum.scalings
+    keys = [key for scaling in scalings if scaling.outcome for key in scaling.all_keys]
+    shuffled = resampler.permutations(keys, reps)
+    distribution = np.array([optimise(scalings, rows, options).rsquared for rows in shuffled])
+    as_high = np.count_nonzero(distribution >= optimum.rsquared - 1e-9)
+    return (1 + as_high) / (1 + reps), distribution  # the data are one of the permutations
 
 
-@dataclass(frozen=True, repr=False)
-class ScaledValidation(Displayed):
-    """How the transformations and weights do on rows that they were not fitted to.
-
-    Attributes
-    ----------
-    correlation : float
-        Between the two composites on the rows held out, averaged over the folds.
-    rsquared : float
-        Its square; 0 if it is negative.
-    n_unscored : int
-        Rows left out because the fitted part lacked their nominal category.
-    """
+class HeldOutFit(NamedTuple):
+    """The mean over the folds of the composites' correlation, and the rows that had none."""
 
     correlation: float
-    rsquared: float
     n_unscored: int
-    _folds: int
-    _fitted: float
-
-    def summary(self) -> Summary:
-        """Return the correlation on fresh rows beside that on the rows fitted."""
-        facts = [
-            ("Method", f"{self._folds} random folds"),
-            ("Correlation on fresh rows", show(self.correlation, fixed(4))),
-            ("R-squared on fresh rows", show(self.rsquared, fixed(4))),
-            ("R-squared on the rows fitted", show(self._fitted, fixed(4))),
-        ]
-        return Summary(
-            "Validation", [Facts(facts)], [unscored_note(self.n_unscored)] * bool(self.n_unscored)
-        )
 
 
-def validate(
-    optimum: Optimum, resampler: Resampler, settings: SearchOptions, folds: int
-) -> ScaledValidation:
+def cross_validate(
+    optimum: Optimum, resampler: Resampler, options: SearchOptions, folds: int
+) -> HeldOutFit:
     """Refit without each part in turn, and correlate the composites in that part."""
-    scalings: Sequence[Scaling] = [variable.layout.scaling for variable in optimum.variables]
-    correlations, unscored = [], 0
-    for rest, held in resampler.folds(folds):
-        part, chunk = optimise(scalings, rest, settings), held.whole("validate")
-        composites = part.composites(transform(part.curves, chunk))
-        known = ~np.isnan(composites.sum(axis=0))
-        unscored += int(chunk.count(~known))
-        if chunk.count(known) < 3:
+    correlations = []
+    n_unscored = 0
+    for rest, held_out in resampler.folds(folds):
+        part = optimise(optimum.scalings, rest, options)
+        chunk = held_out.whole("validate")
+        composites = part.composites(apply_curves(part.curves, chunk))
+        scored = ~np.isnan(composites.sum(axis=0))
+        n_unscored += int(chunk.total(~scored))
+        if chunk.total(scored) < 3:
             raise QualregError(
                 f"folds={folds} leaves too few rows in a part to correlate. Use fewer."
             )
-        c = np.cov(composites[:, known], aweights=chunk.weigh(known)[known], bias=True)
-        correlations.append(
-            c[0, 1] / np.sqrt(c[0, 0] * c[1, 1]) if np.diag(c).min() > 1e-20 else 0.0
+        c = np.cov(composites[:, scored], aweights=chunk.weighted(scored)[scored], bias=True)
+        both_vary = np.diag(c).min() > 1e-20
+        correlations.append(c[0, 1] / np.sqrt(c[0, 0] * c[1, 1]) if both_vary else 0.0)
+    return HeldOutFit(float(np.mean(correlations)), n_unscored)
+
+
+def bootstrap_refit(
+    optimum: Optimum, rows: Rows, options: SearchOptions, *, canonical: bool
+) -> Callable[[Rows], Replicate]:
+    """Return the function that estimates the predictors' weights on a resample of `rows`.
+
+    If `canonical`, their composite has variance 1, and the outcomes' weights follow them.
+    """
+    original = optimum.transformed(rows.whole("bootstrap"))
+    is_outcome = optimum.is_outcome
+
+    def refit(resample: Rows) -> Replicate:
+        try:
+            again = optimise(optimum.scalings, resample, options)
+        except QualregError:  # some variable has become constant
+            return Replicate(None, lost_category=True)
+        lost_category = any(
+            np.isnan(new.table).sum() > np.isnan(old.table).sum()
+            for new, old in zip(again.curves, optimum.curves, strict=True)
         )
-    if unscored:
-        warn(unscored_note(unscored))
-    r = float(np.mean(correlations))
-    return ScaledValidation(r, max(r, 0) ** 2, unscored, folds, optimum.rsquared)
+        # A transformation that has been reversed reverses its weight too. So may all at once.
+        chunk = resample.whole("bootstrap")
+        agreement = chunk.weighted(again.transformed(chunk) * original).sum(axis=1)
+        weights = np.where(agreement < 0, -again.weights, again.weights)
+        if weights[is_outcome] @ optimum.weights[is_outcome] < 0:
+            weights = -weights
+        if not canonical:
+            return Replicate(weights[~is_outcome], lost_category)
+        predictors = ratio(weights[~is_outcome], np.sqrt(again.rsquared))
+        return Replicate(np.concatenate([predictors, weights[is_outcome]]), lost_category)
+
+    return refit

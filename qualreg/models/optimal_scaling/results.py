@@ -1,53 +1,61 @@
-"""The results of MORALS and CORALS."""
+"""What `morals(...).fit()` and `corals(...).fit()` return."""
 
 from dataclasses import asdict, replace
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.wrapper import ResultsWrapper
 
-from qualreg.core.rows import Array, Rows
-from qualreg.covariance.sandwich import Covariance
-from qualreg.errors import QualregError, unavailable, warn
-from qualreg.inference import resampling
-from qualreg.inference.distributions import ratio
-from qualreg.inference.resampling import Bootstrap, Resampler
-from qualreg.least_squares import Fit
-from qualreg.models.optimal_scaling import overfitting
-from qualreg.models.optimal_scaling.estimator import Optimum, SearchOptions, optimise
-from qualreg.models.optimal_scaling.overfitting import PermutationTest, ScaledValidation
-from qualreg.report import plots
+from qualreg.core.caching import remember, row_statistic
+from qualreg.errors import QualregError, unavailable
+from qualreg.inference.options import InferenceOptions
+from qualreg.least_squares import LeastSquaresFit
+from qualreg.models.optimal_scaling import overfitting, summary
+from qualreg.models.optimal_scaling.estimator import SearchOptions
+from qualreg.models.optimal_scaling.optimum import Optimum
+from qualreg.models.optimal_scaling.regression import pratt_importance
+from qualreg.models.optimal_scaling.resampling_results import (
+    PermutationTest,
+    ScaledValidation,
+    describe_held_out,
+    permutation_in_words,
+)
 from qualreg.report.summary import Summary
-from qualreg.report.tables import Block, Facts, Grid, Line, counts, fixed, label, show
-from qualreg.results.base import Inference
+from qualreg.results.base import ModelResults
+from qualreg.results.bootstrap import Bootstrap, run_bootstrap
 from qualreg.results.conditional import ConditionalResults
-from qualreg.results.linear import aliased_note
-from qualreg.results.statsmodels_adapter import OwnWrapper
+from qualreg.results.notes import aliased_notes, inference_notes, regression_notes
+from qualreg.results.statsmodels_adapter import its_own_wrapper
+
+if TYPE_CHECKING:
+    from qualreg.models.optimal_scaling.model import ScaledModel
 
 _NO_F = "the F test would ignore the scaling and reject too often. Use permutation_test()."
-_SHOWN_VALUES = 25
 
 
-class ScaledResults(Inference):
+class ScaledResults(ModelResults):
     """What the results of MORALS and CORALS share.
 
     `params` are the weights of the standardised, transformed predictors. `bse`, `pvalues` and
     `conf_int` are conditional on the transformations; `bootstrap` is not.
     """
 
-    _fit: Fit
-    _settings: SearchOptions
-    _title: str
+    model: "ScaledModel"
     aliased: Any
+    _fit: LeastSquaresFit  # the regression of the transformed variables
+    _search_options: SearchOptions
 
     @property
     def _optimum(self) -> Optimum:
         return self.model._optimum
 
-    @cached_property
-    def _cautions(self) -> list[str]:
-        return overfitting.cautions(self._optimum, self.model._sample.rows)
+    @row_statistic
+    def _degenerate_variables(self) -> list[str]:
+        return overfitting.degenerate_variables(self._optimum, self.model._sample.rows)
+
+    def _remember_row_statistics(self) -> None:
+        remember(self, "_degenerate_variables", "_quantifications")
 
     @property
     def rsquared(self) -> float:
@@ -78,11 +86,9 @@ class ScaledResults(Inference):
     @property
     def importance(self) -> pd.Series:
         """Pratt's measure: weight times zero-order correlation over R-squared. It adds up to 1."""
-        solution = self._fit.solution
-        shares = solution.params * (solution.effects[:, 0] @ solution.upper)
-        return self._series(ratio(shares, shares.sum()))
+        return self._series(pratt_importance(self._fit.solution))
 
-    @cached_property
+    @row_statistic
     def _quantifications(self) -> list[pd.Series]:
         return [curve.quantifications(self.model._sample.rows) for curve in self._optimum.curves]
 
@@ -101,7 +107,8 @@ class ScaledResults(Inference):
     @property
     def transformed(self) -> pd.DataFrame:
         """The transformed value of every variable in every row used."""
-        optimum, sample = self._optimum, self.model._sample
+        optimum = self._optimum
+        sample = self.model._sample
         values = sample.rows.gather(lambda chunk: optimum.transformed(chunk).T, "transformed")
         names = [name for curve in optimum.curves for name in curve.scaling.names]
         return pd.DataFrame(values, sample.index, names)
@@ -118,18 +125,8 @@ class ScaledResults(Inference):
         DataFrame
             A row per predictor: `df`, `statistic` (F) and `pvalue`.
         """
-        fit, optimum = self._fit, self._optimum
-        effects, classical = np.ones(len(optimum.weights)), Fit(fit.solution, Covariance(), 1)
-        kept = np.flatnonzero(~optimum.is_outcome)[fit.solution.kept]
-        if self._covariance.robust:
-            effects[kept] = ratio(fit.estimate.bse, classical.estimate.bse) ** 2
-        rows, limit = self.model._sample.rows, fit.estimate.df_denom
-        return overfitting.term_tests(optimum, rows, self._settings, effects, limit)
-
-    def _resampler(self, purpose: str, seed: Any) -> Resampler:
-        return Resampler(
-            self.model._sample.rows, purpose, seed, clustered=self.cov_type == "cluster"
-        )
+        rows = self.model._sample.rows
+        return overfitting.term_tests(self._optimum, rows, self._search_options, self._fit)
 
     def permutation_test(self, reps: int = 999, seed: Any = None) -> PermutationTest:
         """Test for any relation, by refitting after shuffling the outcomes.
@@ -146,7 +143,10 @@ class ScaledResults(Inference):
         PermutationTest
         """
         resampler = self._resampler("permutation_test", seed)
-        return overfitting.permutation_test(self._optimum, resampler, self._settings, reps)
+        pvalue, distribution = overfitting.permutation_test(
+            self._optimum, resampler, self._search_options, reps
+        )
+        return permutation_in_words(self.rsquared, pvalue, distribution)
 
     def validate(self, folds: int = 2, seed: Any = None) -> ScaledValidation:
         """Score each random part of the rows by the model fitted to the rest.
@@ -163,14 +163,11 @@ class ScaledResults(Inference):
         ScaledValidation
         """
         resampler = self._resampler("validate", seed)
-        return overfitting.validate(self._optimum, resampler, self._settings, folds)
+        found = overfitting.cross_validate(self._optimum, resampler, self._search_options, folds)
+        return describe_held_out(found, folds, self.rsquared)
 
-    def _weights_of(self, optimum: Optimum) -> Array:
-        """Return what `bootstrap` reports of a solution."""
-        return optimum.weights[~optimum.is_outcome]
-
-    def _bootstrapped(self) -> dict[str, pd.Series]:
-        return {"params": self.params}
+    def _bootstrap_estimates(self) -> dict[str, pd.Series]:
+        return {"params": self._series(self._estimate.params)}
 
     def bootstrap(self, reps: int = 999, seed: Any = None, alpha: float = 0.05) -> Bootstrap:
         """Give intervals for the weights that allow for the estimated transformations.
@@ -195,112 +192,40 @@ class ScaledResults(Inference):
             raise QualregError(
                 f"Drop the aliased {', '.join(self.aliased)} from the formula first."
             )
-        optimum, chunk = self._optimum, self.model._sample.rows.whole("bootstrap")
-        original = optimum.transformed(chunk)
-
-        def refit(rows: Rows) -> tuple[Array | None, bool]:
-            try:
-                again = optimise(self.model._scalings, rows, self._settings)
-            except QualregError:
-                return None, True
-            pairs = zip(again.curves, optimum.curves, strict=True)
-            lost = any(np.isnan(a.table).sum() > np.isnan(b.table).sum() for a, b in pairs)
-            # A transformation that has turned round turns its weight round too.
-            drawn = rows.whole("bootstrap")
-            turned = np.where(
-                drawn.weigh(again.transformed(drawn) * original).sum(axis=1) < 0, -1, 1
-            )
-            weights = again.weights * turned
-            weights *= np.sign((weights * optimum.weights)[optimum.is_outcome].sum()) or 1
-            return self._weights_of(replace(again, weights=weights)), lost
-
-        resampler = self._resampler("bootstrap", seed)
-        return resampling.bootstrap(resampler, self._bootstrapped(), refit, reps, alpha)
+        estimates = self._bootstrap_estimates()
+        refit = overfitting.bootstrap_refit(
+            self._optimum,
+            self.model._sample.rows,
+            self._search_options,
+            canonical="outcome_weights" in estimates,
+        )
+        return run_bootstrap(self._resampler("bootstrap", seed), estimates, refit, reps, alpha)
 
     def plot(self) -> Any:
         """Draw each variable's transformation, and return the matplotlib figure."""
-        scalings = [curve.scaling for curve in self._optimum.curves]
-        curves = {
-            f"{s.name} ({s.level})": q for s, q in zip(scalings, self._quantifications, strict=True)
-        }
-        joined = [name for name, s in zip(curves, scalings, strict=True) if s.level != "nominal"]
-        return plots.transformations(curves, joined, "Optimal transformations")
-
-    def _weight_grid(self, title: str, columns: dict[str, pd.Series]) -> Grid:
-        lines = []
-        for variable in self._optimum.variables:
-            scaling = variable.curve.scaling
-            level = scaling.level + ", continuous" * scaling.continuous
-            for name in (n for n in scaling.names if n in columns["Weight"].index):
-                cells = [show(values[name], fixed(4)) for values in columns.values()]
-                lines.append(Line(label(name), [level, show(variable.df, counts), *cells]))
-        return Grid(title, ["Level", "df", *columns], lines)
-
-    def _weight_grids(self) -> list[Block]:
-        columns = {"Weight": self.params, "Conditional std. error": self.bse}
-        return [self._weight_grid("Predictors", columns | {"Importance": self.importance})]
-
-    def _quantification_grid(self) -> Grid:
-        lines = []
-        for curve, values in zip(self._optimum.curves, self._quantifications, strict=True):
-            scaling, total = curve.scaling, len(values)
-            heading = f"{scaling.name} ({scaling.level})"
-            most = 5 * len(scaling.partitions) if scaling.basis else _SHOWN_VALUES
-            most = 2 if scaling.straight else most
-            if total > most and scaling.level != "nominal":
-                places = np.linspace(0, total - 1, most).round()
-                values = values.iloc[places.astype(int)]
-                heading += f", at {len(values)} of its values"
-            lines.append(Line(label(heading)))
-            for key, cell in zip(values.index, fixed(4)(values), strict=True):
-                *outer, inner = key if scaling.by else (key,)
-                inner = "(missing)" if pd.isna(inner) else inner
-                inner = float(f"{inner:.10g}") if isinstance(inner, float) else inner
-                lines.append(Line(": ".join(map(label, [*outer, inner])), [cell], 1))
-        return Grid("Quantifications", ["Transformed value"], lines)
-
-    def summary(self) -> Summary:
-        """Return the correlations, the weights and the quantifications.
-
-        Returns
-        -------
-        Summary
-        """
-        optimum, four = self._optimum, fixed(4)
-        left = [
-            ("Dep. Variable", self.model.endog_names),
-            ("No. Observations", show(optimum.nobs, counts)),
-            ("Iterations", f"{max(len(optimum.history) - 1, 1):,}"),
-            ("Starts tried", f"{optimum.starts:,}"),
-        ]
-        right = [
-            ("Classical correlation", show(self.classical_correlation, four)),
-            ("Optimal correlation", show(self.correlation, four)),
-            ("R-squared", show(self.rsquared, four)),
-            ("Covariance Type", self.cov_type),
-        ]
-        notes = [
-            "The optimal correlation rises with every free value, even with no relation. Check it "
-            "with validate() or permutation_test().",
-            "Conditional standard errors treat the transformations as known and can be far too "
-            "small: use bootstrap(). term_tests() is approximate, and rejects too often.",
-            "Importance is Pratt's share of R-squared.",
-        ]
-        blocks = [Facts(left, right), *self._weight_grids(), self._quantification_grid()]
-        return Summary(self._title, blocks, notes + self._cautions + self._sample_notes())
+        return summary.plot(self)
 
 
 class MORALSResults(ScaledResults, ConditionalResults):
     """A fitted MORALS. Fitted values and residuals are on the transformed outcome's scale."""
 
-    _title = "MORALS: Regression with Optimal Scaling"
+    model: "ScaledModel"
 
-    def __init__(self, model: Any, fit: Fit, use_t: bool | None, settings: SearchOptions) -> None:
-        ConditionalResults.__init__(self, model, fit, use_t, asdict(settings))
-        self._settings = settings
+    def __init__(
+        self, model: "ScaledModel", options: InferenceOptions, search_options: SearchOptions
+    ) -> None:
+        ConditionalResults.__init__(self, model, options)
+        self._search_options = search_options
 
     fvalue = unavailable("fvalue", _NO_F)
     f_pvalue = unavailable("f_pvalue", _NO_F)
+
+    @property
+    def _fit_arguments(self) -> dict[str, Any]:
+        return asdict(self._search_options)
+
+    def _fit_warnings(self) -> list[str]:
+        return summary.cautions(self) + super()._fit_warnings()
 
     def predict(self, data: Any = None, transform: bool = True) -> Any:
         """Return fitted values on the scale of the transformed outcome.
@@ -319,13 +244,19 @@ class MORALSResults(ScaledResults, ConditionalResults):
         """
         return super().predict(data, transform)
 
-    def _finished(self) -> Any:
-        for note in self._cautions:
-            warn(note)
-        return super()._finished()
+    def summary(self) -> Summary:
+        """Return the correlations, the weights and the quantifications.
+
+        Returns
+        -------
+        Summary
+        """
+        title = "MORALS: Regression with Optimal Scaling"
+        return summary.scaled_summary(self, title, regression_notes(self))
 
 
-class CORALSResults(ScaledResults, OwnWrapper):
+@its_own_wrapper
+class CORALSResults(ScaledResults, ResultsWrapper):
     """A fitted CORALS. `params` and `outcome_weights` each give a composite of variance 1.
 
     Attributes
@@ -336,15 +267,19 @@ class CORALSResults(ScaledResults, OwnWrapper):
         The predictors dropped because, once transformed, they repeat earlier ones.
     """
 
-    _title = "CORALS: Canonical Analysis with Optimal Scaling"
-
-    def __init__(self, model: Any, fit: Fit, use_t: bool | None, settings: SearchOptions) -> None:
-        size = np.sqrt(model._optimum.rsquared)
-        estimate = replace(fit.estimate, inverse=fit.estimate.inverse / (size or np.nan))
-        super().__init__(model, estimate, fit.covariance, use_t)
-        self._fit, self._settings = fit, settings
-        self.nobs, self.df_resid = fit.nobs, fit.df_resid
-        self.aliased = [model._names[j] for j in fit.solution.aliased]
+    def __init__(
+        self, model: "ScaledModel", options: InferenceOptions, search_options: SearchOptions
+    ) -> None:
+        fit = LeastSquaresFit(model._solution, options.covariance, model._absorbed)
+        # The regression's fitted values have the standard deviation R. Dividing by it gives 1.
+        correlation = np.sqrt(model._optimum.rsquared) or np.nan
+        estimate = replace(fit.estimate, inverse=fit.estimate.inverse / correlation)
+        super().__init__(model, estimate, options)
+        self._fit = fit
+        self._search_options = search_options
+        self.nobs = fit.nobs
+        self.df_resid = fit.df_resid
+        self.aliased = [model._column_names[j] for j in fit.solution.aliased]
 
     llf = unavailable("llf", "the model is not fitted by maximum likelihood.")
     predict = unavailable("predict", "canonical analysis has no one outcome. See transformed.")
@@ -354,26 +289,25 @@ class CORALSResults(ScaledResults, OwnWrapper):
     wald_test_terms = unavailable("wald_test_terms", _NO_F)
     t_test_pairwise = unavailable("t_test_pairwise", _NO_F)
 
-    def _finished(self) -> "CORALSResults":
-        for note in self._cautions + [aliased_note(self.aliased)] * bool(self.aliased):
-            warn(note)
-        return self
+    def _fit_warnings(self) -> list[str]:
+        return summary.cautions(self) + aliased_notes(self.aliased)
 
     @property
     def outcome_weights(self) -> pd.Series:
         """The weights of the standardised, transformed outcomes. The first is positive."""
-        optimum = self._optimum
-        return pd.Series(
-            optimum.weights[optimum.is_outcome], self.model._member_names(outcome=True)
-        )
+        weights = self._optimum.weights[self._optimum.is_outcome]
+        return pd.Series(weights, self.model._variable_names(outcome=True))
 
-    def _weights_of(self, optimum: Optimum) -> Array:
-        x, y = optimum.weights[~optimum.is_outcome], optimum.weights[optimum.is_outcome]
-        return np.concatenate([ratio(x, np.sqrt(optimum.rsquared)), y])
-
-    def _bootstrapped(self) -> dict[str, pd.Series]:
+    def _bootstrap_estimates(self) -> dict[str, pd.Series]:
         return {"params": self.params, "outcome_weights": self.outcome_weights}
 
-    def _weight_grids(self) -> list[Block]:
-        outcomes = self._weight_grid("Outcomes", {"Weight": self.outcome_weights})
-        return [outcomes, *super()._weight_grids()]
+    def summary(self) -> Summary:
+        """Return the correlations, the weights and the quantifications.
+
+        Returns
+        -------
+        Summary
+        """
+        title = "CORALS: Canonical Analysis with Optimal Scaling"
+        notes = inference_notes(self, self.nobs / len(self._names))
+        return summary.scaled_summary(self, title, notes, self.outcome_weights)

@@ -1,23 +1,47 @@
-"""The best scale for a nominal outcome (Rubinfeld, 1982), from G x G matrices.
+"""The best scale for a nominal outcome (Rubinfeld, 1982).
 
-With D the outcome's indicators, H their cross-products explained by X about the means, and M the
-group sizes, a scale s has R^2 = s'Hs / s'Ms once it is centred. The group means of its fitted
-values are M^-1 H s, so taking them as the next scale is power iteration.
+Give each of the outcome's G categories a score, and regress the scored outcome on X. Which scores
+s make R^2 greatest? Let
+
+    D   n x G   the categories' indicators, so that the scored outcome is Ds
+    M   G x G   diagonal, with each category's weight total
+    H   G x G   the cross-products, about their means, of the fitted values of D on X
+
+For a scale with mean zero,
+
+    R^2 = s'Hs / s'Ms
+
+and this is greatest for the first eigenvector of M^-1 H. The eigenvalues are the squared canonical
+correlations of D with X.
+
+Rubinfeld's own method, OQDV, is a sequence of least-squares fits: each category's next score is
+the mean fitted value of its rows. Those means are M^-1 H s, so that is power iteration, and it
+tends to the same eigenvector.
+
+One regression of all the indicators gives H. After that no step reads a row.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from qualreg.core.rows import Array, Chunk
+from qualreg.core.arrays import Array, unit_vector
+from qualreg.core.chunk import Chunk
+from qualreg.core.packing import Block
+from qualreg.core.rows import Rows
 from qualreg.core.solve import Solution, solve
-from qualreg.core.space import Table
+from qualreg.core.space import IndicatorSpace
+from qualreg.core.table import CrossProductTable
 from qualreg.design.design import Design
 from qualreg.errors import QualregError
-from qualreg.inference.allocation import Coder
+from qualreg.inference.allocation import Grouping
+from qualreg.inference.bootstrap import Replicate
+
+# The positions of the categories that score 0 and 1.
+Anchors = tuple[int, int]
 
 _TOLERANCE = 1e-11
 
@@ -26,19 +50,19 @@ class TiedAnchorsError(QualregError):
     """The two anchors have the same score, so they cannot set the unit."""
 
 
+class CanonicalRoots(NamedTuple):
+    """The eigenvalues, largest first, and in columns their scales, with mean 0 and variance 1."""
+
+    eigenvalues: Array
+    scales: Array
+
+
 @dataclass(frozen=True)
-class Groups:
-    """The regression of all of an outcome's indicators on a design."""
+class IndicatorRegression:
+    """The regression of D on X. `weight_totals` is the diagonal of M."""
 
     solution: Solution
-    mass: Array
-
-    @classmethod
-    def of(cls, table: Table, design: Design, block: Any) -> "Groups":
-        """Solve."""
-        at = table.space.slices[block]
-        indicators = np.eye(table.space.size, at.stop - at.start, -at.start)
-        return cls(solve(table, design.matrix(table.space), indicators), table.gram[0, at])
+    weight_totals: Array
 
     @cached_property
     def explained(self) -> Array:
@@ -47,70 +71,153 @@ class Groups:
         return centred.T @ centred
 
     @cached_property
-    def roots(self) -> tuple[Array, Array]:
-        """The eigenvalues, largest first, and their scales, each with mean 0 and variance 1."""
-        shares = np.sqrt(self.mass / self.mass.sum())
-        scales = np.zeros((len(shares), min(len(shares), self.solution.rank) - 1))
-        seen = shares > 0  # a resample may lack a group
-        basis = linalg.null_space(shares[None, seen]) / shares[seen, None]
-        values, vectors = np.linalg.eigh(basis.T @ self.explained[np.ix_(seen, seen)] @ basis)
-        count = min(scales.shape[1], len(values))
-        scales[seen, :count] = basis @ vectors[:, ::-1][:, :count]
-        return np.clip(values[::-1][:count] / self.mass.sum(), 0, 1), scales[:, :count]
+    def roots(self) -> CanonicalRoots:
+        """The eigenvalues and eigenvectors of M^-1 H."""
+        total = self.weight_totals.sum()
+        present = self.weight_totals > 0  # a resample may lack a category
+        root_shares = np.sqrt(self.weight_totals[present] / total)
+        # G - 1 uncorrelated scales with mean 0 and variance 1. In these the problem is symmetric.
+        basis = linalg.null_space(root_shares[None]) / root_shares[:, None]
+        values, vectors = np.linalg.eigh(basis.T @ self.explained[np.ix_(present, present)] @ basis)
+
+        count = min(len(values), self.solution.rank - 1)
+        scales = np.zeros((len(present), count))
+        scales[present] = basis @ vectors[:, ::-1][:, :count]
+        return CanonicalRoots(np.clip(values[::-1][:count] / total, 0, 1), scales)
 
     def rsquared(self, scale: Array) -> float:
-        """Return the R-squared of a scale's regression."""
-        centred = scale - self.mass @ scale / self.mass.sum()
-        return float(centred @ self.explained @ centred / (self.mass @ centred**2))
+        """Return s'Hs / s'Ms."""
+        s = scale - self.weight_totals @ scale / self.weight_totals.sum()
+        return float(s @ self.explained @ s / (self.weight_totals @ s**2))
 
-    def oqdv(self, anchors: tuple[int, int] | None, maxiter: int) -> tuple[list[Array], bool]:
-        """Return the scale of each iteration, and whether the last two agree."""
-        low, high = anchors or (0, len(self.mass) - 1)
-        errors, scale = self.solution.errors, np.eye(1, len(self.mass), high)[0]
-        # The upper anchor's indicator, regressed on X and on the other categories' indicators.
-        free = np.setdiff1d(np.arange(len(scale)), [low, high])
-        scale[free] = -np.linalg.pinv(errors[np.ix_(free, free)]) @ errors[free, high]
-        history: list[Array] = []
-        for _ in range(maxiter):
-            means = self.explained @ scale / self.mass
-            if np.ptp(means) <= 1e-14 * np.ptp(scale):
-                raise TiedAnchorsError(
-                    "The regressors do not tell the anchors apart, so they have equal scores. "
-                    "Choose other anchors."
-                )
-            scale = anchored(means, anchors)
-            history.append(scale)
-            if len(history) > 1 and np.abs(scale - history[-2]).max() <= _TOLERANCE * np.ptp(scale):
-                return history, True
-        return history, False
+    def of_scale(self, scale: Array) -> Solution:
+        """Return the regression of the scored outcome."""
+        return self.solution.combine(scale[:, None])
 
-    def discriminant(self, priors: Array) -> Coder:
-        """Return the rule of full linear discriminant analysis, from the canonical variates."""
-        (values, scales), solution = self.roots, self.solution
-        used, nobs = values > 1e-12, solution.table.nobs
-        values, scales, space = values[used], scales[:, used], solution.table.space
-        variates = solution.to_space(solution.centre(solution.effects) @ scales).T
-        within = np.maximum(values * (1 - values), 1e-15) * nobs / (nobs - len(priors))
-        centres = scales * values
-        offsets = np.log(priors) - (centres**2 / within).sum(axis=1) / 2
-
-        def assign(chunk: Chunk) -> Array:
-            view = space.read(chunk)
-            fits = np.reshape([view.times(variate) for variate in variates], (-1, len(chunk)))
-            return np.argmax((centres / within) @ fits + offsets[:, None], axis=0)
-
-        return assign
+    def without_first_category(self) -> Solution:
+        """Return the regression of G - 1 indicators. All G add up to 1, and so are dependent."""
+        return self.solution.combine(np.eye(len(self.weight_totals))[:, 1:])
 
 
-def anchored(scale: Array, anchors: tuple[int, int] | None) -> Array:
+def regress_indicators(
+    rows: Rows, design: Design, space: IndicatorSpace | None = None
+) -> IndicatorRegression:
+    """Read some rows and regress D on X, in a space that is at hand or else in a new one."""
+    block = Block((design.formula.outcome.key,))
+    space = space or design.sample.space([*design.blocks, block])
+    table = CrossProductTable.of(rows, space)
+    columns = space.slices[block]
+    indicators = np.zeros((space.size, columns.stop - columns.start))
+    indicators[columns] = np.eye(columns.stop - columns.start)
+    solution = solve(table, design.coding(space), indicators)
+    return IndicatorRegression(solution, table.gram[0, columns])
+
+
+def anchored(scale: Array, anchors: Anchors | None) -> Array:
     """Score the anchors 0 and 1; without any, run from 0 to 1 with the first below the last."""
     if anchors is None:
-        scale = -scale if scale[0] > scale[-1] else scale
+        if scale[0] > scale[-1]:
+            scale = -scale
         anchors = int(scale.argmin()), int(scale.argmax())
-    unit = scale[anchors[1]] - scale[anchors[0]]
+    low, high = anchors
+    unit = scale[high] - scale[low]
     if abs(unit) <= 1e-8 * np.ptp(scale):
         raise TiedAnchorsError(
             "The anchors have equal scores, so they cannot be 0 and 1. Choose two categories that "
             "the regressors tell apart, or give no anchors."
         )
-    return (scale - scale[anchors[0]]) / unit + 0.0
+    return (scale - scale[low]) / unit + 0.0  # adding zero turns -0.0 into 0.0
+
+
+class ScalePath(NamedTuple):
+    """The scale of each iteration, and whether the last is the best one."""
+
+    scales: list[Array]
+    converged: bool
+
+
+def eigenvector_scale(regression: IndicatorRegression, anchors: Anchors | None) -> ScalePath:
+    """Return the exact solution."""
+    scale = anchored(regression.roots.scales[:, 0], anchors)
+    return ScalePath([scale], _is_best(regression, scale))
+
+
+def oqdv_scale(regression: IndicatorRegression, anchors: Anchors | None, maxiter: int) -> ScalePath:
+    """Iterate s <- M^-1 H s until two scales agree."""
+    scale = _oqdv_start(regression, anchors)
+    scales: list[Array] = []
+    for _ in range(maxiter):
+        mean_fits = regression.explained @ scale / regression.weight_totals
+        if np.ptp(mean_fits) <= 1e-14 * np.ptp(scale):
+            raise TiedAnchorsError(
+                "The regressors do not tell the anchors apart, so they have equal scores. "
+                "Choose other anchors."
+            )
+        scale = anchored(mean_fits, anchors)
+        scales.append(scale)
+        if len(scales) > 1 and np.abs(scale - scales[-2]).max() <= _TOLERANCE * np.ptp(scale):
+            return ScalePath(scales, _is_best(regression, scale))
+    return ScalePath(scales, converged=False)
+
+
+def _oqdv_start(regression: IndicatorRegression, anchors: Anchors | None) -> Array:
+    """Regress the upper anchor's indicator on X and on the indicators of all but the anchors.
+
+    Moved to the left side, those indicators' coefficients are the first scores.
+    """
+    size = len(regression.weight_totals)
+    low, high = anchors or (0, size - 1)
+    others = np.setdiff1d(np.arange(size), [low, high])
+    products = regression.solution.residual_products  # of the indicators, given X
+    scale = unit_vector(size, high)
+    scale[others] = -np.linalg.pinv(products[np.ix_(others, others)]) @ products[others, high]
+    return scale
+
+
+def _is_best(regression: IndicatorRegression, scale: Array) -> bool:
+    """Check a scale. Power iteration from an unlucky start can settle on a later eigenvector."""
+    return bool(regression.rsquared(scale) >= regression.roots.eigenvalues[0] * (1 - 1e-8))
+
+
+def replicate(
+    design: Design, original: IndicatorRegression, anchors: Anchors, rows: Rows
+) -> Replicate:
+    """Estimate the scores and the coefficients on a resample."""
+    regression = regress_indicators(rows, design, original.solution.table.space)
+    solution = regression.solution
+    same_columns = np.array_equal(solution.kept, original.solution.kept)
+    if regression.weight_totals.min() <= 0 or not same_columns:
+        return Replicate(None, lost_category=True)
+    try:
+        scale = anchored(regression.roots.scales[:, 0], anchors)
+    except TiedAnchorsError:
+        return Replicate(None)
+    params = solution.inverse @ (solution.effects @ scale)
+    return Replicate(np.concatenate([scale, params]))
+
+
+def category_of(design: Design) -> Grouping:
+    """Return the function that gives each row's own category."""
+    key = design.formula.outcome.key
+    return lambda chunk: chunk.codes[key]
+
+
+def fit_by_category(
+    design: Design, regression: IndicatorRegression, scale: Array
+) -> dict[str, Array]:
+    """Return each category's `n`, `score`, mean `fitted` value and residual `variance`."""
+    table = regression.solution.table
+    space = table.space
+    residuals = regression.of_scale(scale).residuals[:, 0]
+    actual = category_of(design)
+
+    def sums(chunk: Chunk) -> Array:
+        e = space.read(chunk).dot(residuals)
+        summed = (chunk.counts, chunk.weighted(e), chunk.weighted(e * e))
+        return np.array([np.bincount(actual(chunk), values, len(scale)) for values in summed])
+
+    n, total, squares = table.rows.sum(sums)
+    mean = total / regression.weight_totals
+    mean_square = np.maximum(squares / regression.weight_totals - mean**2, 0)
+    variance = np.where(n > 1, mean_square * n / np.maximum(n - 1, 1), np.nan)
+    return {"n": n, "score": scale, "fitted": scale - mean, "variance": variance}

@@ -1,80 +1,93 @@
-"""Tests of a regression with several outcomes at once, as in a MANOVA."""
+"""Tests that stay valid although the scale was estimated: a MANOVA of the indicators.
 
-from dataclasses import dataclass, replace
+There are p = G - 1 outcomes, and a hypothesis has q directions. With the residuals' cross-products
+E and the hypothesis's H, both p x p,
+
+    Wilks' lambda   L = |E| / |E + H|
+    Rao's F         (L^(-1/t) - 1) d / (p q)      on p q and d degrees of freedom
+
+    t = sqrt((p^2 q^2 - 4) / (p^2 + q^2 - 5))     d = (n - k - (p - q + 1) / 2) t - (p q - 2) / 2
+
+Under a robust covariance the F is Wald's, for the same directions in all p regressions at once.
+"""
+
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from qualreg.core.estimate import Estimate
-from qualreg.core.rows import Array
+from qualreg.core.arrays import Array, ratio
 from qualreg.core.solve import Solution
-from qualreg.covariance.sandwich import Covariance, residual_meat
-from qualreg.inference.distributions import HypothesisTest, chi2_test, f_pvalue, ratio
-from qualreg.inference.hypotheses import Directions
-
-
-@dataclass(frozen=True, repr=False)
-class WilksTest(HypothesisTest):
-    """A `HypothesisTest` whose F comes from Wilks' lambda.
-
-    Attributes
-    ----------
-    wilks_lambda : float
-        The share of the generalised variance that is left unexplained.
-    """
-
-    wilks_lambda: float = np.nan
+from qualreg.covariance.base import Covariance
+from qualreg.design.design import Design
+from qualreg.inference.distributions import JointTest, chi2_test, f_test
+from qualreg.inference.hypotheses import Directions, wald_f
+from qualreg.inference.terms import term_hypotheses
+from qualreg.least_squares import LeastSquaresEquations
 
 
 class Manova:
-    """Tests directions for all outcomes: by Rao's F, or under a robust covariance by Wald's."""
+    """Tests of a regression with several outcomes. `estimate` stacks all outcomes' effects."""
 
     def __init__(self, solution: Solution, covariance: Covariance) -> None:
-        self.solution, self.df_resid = solution, solution.table.nobs - solution.rank
-        self.estimate = Estimate(solution.effects.T.ravel(), np.nan, np.zeros(0), self.df_resid)
-        if covariance.robust and self.df_resid > 0:
-            meat = residual_meat(solution, covariance, self.df_resid)
-            self.estimate = replace(self.estimate, omega=meat.matrix, clusters=meat.clusters)
+        self.solution = solution
+        self.df_resid = solution.table.nobs - solution.rank
+        self.estimate = LeastSquaresEquations(solution).estimate(covariance)
 
-    def row(self, hypothesis: Directions) -> dict[str, Any]:
-        """Return `df`, `wilks_lambda`, `statistic`, `df_num`, `df_denom` and `pvalue`."""
+    def test(self, hypothesis: Directions) -> tuple[JointTest, float]:
+        """Return the F test, and Wilks' lambda."""
         directions = np.asarray(hypothesis)
-        errors, component = self.solution.errors, directions.T @ self.solution.effects
-        p, q = len(errors), directions.shape[1]
-        (_, within), (_, total) = map(np.linalg.slogdet, (errors, errors + component.T @ component))
-        log_lambda = float(within) - float(total) if q and self.df_resid >= p else np.nan
-        if isinstance(self.estimate.omega, np.ndarray):
-            df_denom = self.estimate.df_denom
-            statistic = (
-                self.estimate.wald(np.kron(np.eye(p), directions)) / (p * q) if q else np.nan
-            )
+        p = self.solution.effects.shape[1]
+        q = directions.shape[1]
+        log_lambda = self._log_lambda(directions) if q and self.df_resid >= p else np.nan
+        if self.estimate.is_spherical:
+            test = _rao_f(log_lambda, p, q, self.df_resid)
         else:
-            t = np.sqrt((p**2 * q**2 - 4) / (p**2 + q**2 - 5)) if p * q > 2 else 1.0
-            df_denom = (self.df_resid - (p - q + 1) / 2) * t - (p * q - 2) / 2
-            statistic = np.expm1(-log_lambda / t) * ratio(df_denom, p * q)
-        return {
-            "df": q,
-            "wilks_lambda": np.exp(log_lambda),
-            "statistic": float(statistic),
-            "df_num": p * q,
-            "df_denom": float(df_denom),
-            "pvalue": float(f_pvalue(statistic, p * q, df_denom)),
-        }
+            test = wald_f(self.estimate, np.kron(np.eye(p), directions))
+        return test, np.exp(log_lambda)
 
-    def test(self, directions: Directions, null: str) -> WilksTest:
-        """Return `row` as a test."""
-        row = self.row(directions)
-        figures = row["statistic"], row["pvalue"], row["df_num"], row["df_denom"]
-        note = f"Wilks' lambda is {row['wilks_lambda']:.4f}."
-        return WilksTest("Wilks' test", null, *figures, note, row["wilks_lambda"])
+    def _log_lambda(self, directions: Array) -> float:
+        error = self.solution.residual_products
+        tested = directions.T @ self.solution.effects
+        _, log_error = np.linalg.slogdet(error)
+        _, log_total = np.linalg.slogdet(error + tested.T @ tested)
+        return float(log_error) - float(log_total)
+
+    def term_tests(self, design: Design, typ: Any) -> pd.DataFrame:
+        """Return the test of each term."""
+        hypotheses = term_hypotheses(design, self.solution, typ)
+        rows = []
+        for hypothesis in hypotheses.values():
+            directions = np.asarray(hypothesis.directions)
+            test, wilks_lambda = self.test(directions)
+            rows.append(
+                {
+                    "df": directions.shape[1],
+                    "wilks_lambda": wilks_lambda,
+                    "statistic": test.statistic,
+                    "df_num": test.df,
+                    "df_denom": test.df_denom,
+                    "pvalue": test.pvalue,
+                }
+            )
+        table = pd.DataFrame(rows, pd.Index(list(hypotheses), name="term"))
+        return table.astype({"df_denom": float})
 
 
-def bartlett(roots: Array, nobs: float, columns: int, groups: int) -> HypothesisTest:
-    """Test that all roots but the first are zero."""
+def _rao_f(log_lambda: float, p: int, q: int, df_resid: float) -> JointTest:
+    t = np.sqrt((p**2 * q**2 - 4) / (p**2 + q**2 - 5)) if p * q > 2 else 1.0
+    df_denom = (df_resid - (p - q + 1) / 2) * t - (p * q - 2) / 2
+    statistic = np.expm1(-log_lambda / t) * ratio(df_denom, p * q)
+    return f_test(statistic, p * q, float(df_denom))
+
+
+def bartlett_test(roots: Array, nobs: float, n_regressors: int, n_categories: int) -> JointTest:
+    """Test that all roots r but the first are zero.
+
+    With k regressors and G categories, -(n - 1 - (k + G) / 2) times the sum of log(1 - r) is
+    chi-square on (k - 1) (G - 2).
+    """
     with np.errstate(divide="ignore"):
-        statistic = -(nobs - 1 - (columns + groups) / 2) * np.log1p(-roots[1:]).sum()
-    df = (columns - 1) * (groups - 2)
-    note = "The test takes the rows as independent and the weights as inverse variances."
-    if not df:
-        note = "With two categories or one regressor the means always lie on a line."
-    return chi2_test("Bartlett's test", "the group means lie on a line", statistic, df, note)
+        log_lambda = np.log1p(-roots[1:]).sum()
+    statistic = -(nobs - 1 - (n_regressors + n_categories) / 2) * log_lambda
+    return chi2_test(statistic, (n_regressors - 1) * (n_categories - 2))

@@ -1,23 +1,25 @@
-"""A scale for a nominal outcome, estimated together with its regression (Rubinfeld, 1982)."""
+"""`qualreg.scoring` and its class."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, Literal
 
-from qualreg.core.packing import Block
-from qualreg.core.space import Table
-from qualreg.covariance.sandwich import CovType
+from qualreg.core.caching import row_statistic
 from qualreg.design.formula import Formula
 from qualreg.design.outcomes import find_level, outcome_levels
+from qualreg.design.request import Missing
 from qualreg.design.sample import Sample
 from qualreg.errors import QualregError, check_count, check_option
-from qualreg.least_squares import Fit
-from qualreg.models.base import Missing
-from qualreg.models.linear import DesignModel
-from qualreg.models.scoring.estimator import Groups, anchored
+from qualreg.models.linear import DesignModel, require_constant
+from qualreg.models.scoring.estimator import (
+    Anchors,
+    IndicatorRegression,
+    eigenvector_scale,
+    oqdv_scale,
+    regress_indicators,
+)
 from qualreg.models.scoring.results import OptimalScoringResults
 
-Method = Literal["eigen", "oqdv"]
+ScoringMethod = Literal["eigen", "oqdv"]
 
 
 class OptimalScoring(DesignModel):
@@ -33,29 +35,28 @@ class OptimalScoring(DesignModel):
         As in `qualreg.ols`.
     """
 
-    def _adapt(self, formula: Formula) -> Formula:
+    def _adapt_formula(self, formula: Formula) -> Formula:
         return formula.with_categorical_outcome()
 
-    def _use(self, sample: Sample) -> None:
-        super()._use(sample)
+    def _set_sample(self, sample: Sample) -> None:
+        super()._set_sample(sample)
         self._labels = outcome_levels(self._formula.outcome, sample)
-        self._block = Block((self._formula.outcome.key,))
 
-    @cached_property
-    def _first(self) -> Groups:
-        space = self._sample.space([*self._design.blocks, self._block])
-        groups = Groups.of(Table.of(self._sample.rows, space), self._design, self._block)
-        self._require_constant(groups.solution, "scoring")
-        if groups.solution.rank < 2:
+    @row_statistic
+    def _first_step(self) -> IndicatorRegression:
+        """The regression of every category's indicator, of which any scale's is a combination."""
+        regression = regress_indicators(self._sample.rows, self._design)
+        require_constant(regression.solution, "scoring")
+        if regression.solution.rank < 2:
             raise QualregError("scoring needs at least one regressor that varies. Add a term.")
-        return groups
+        return regression
 
     @property
     def endog_names(self) -> str:
         """The name of the outcome."""
         return self._formula.outcome.bare
 
-    def _places(self, anchors: Any) -> tuple[int, int] | None:
+    def _anchor_positions(self, anchors: Any) -> Anchors | None:
         if anchors is None:
             return None
         if isinstance(anchors, str) or not hasattr(anchors, "__len__") or len(anchors) != 2:
@@ -70,11 +71,11 @@ class OptimalScoring(DesignModel):
 
     def fit(
         self,
-        method: Method = "eigen",
+        method: ScoringMethod = "eigen",
         anchors: Sequence[Any] | None = None,
         maxiter: int = 100,
         *,
-        cov_type: CovType = "nonrobust",
+        cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
     ) -> OptimalScoringResults:
@@ -96,17 +97,18 @@ class OptimalScoring(DesignModel):
         -------
         OptimalScoringResults
         """
-        check_option("method", method, Method)
+        check_option("method", method, ScoringMethod)
         check_count("maxiter", maxiter)
-        model, covariance = self._under(cov_type, cov_kwds)
-        places, groups = model._places(anchors), model._first
-        history, converged = [anchored(groups.roots[1][:, 0], places)], True
+        model, options = self._prepare_fit(cov_type, cov_kwds, use_t)
+        positions = model._anchor_positions(anchors)
+        regression = model._first_step
         if method == "oqdv":
-            history, converged = groups.oqdv(places, maxiter)
-        model = model._showing(groups.solution.combine(history[-1][:, None]))
-        options = {"method": method, "anchors": anchors, "maxiter": maxiter}
-        fit = Fit(model._solution, covariance)
-        return OptimalScoringResults(model, fit, use_t, options, history, converged)._finished()
+            path = oqdv_scale(regression, positions, maxiter)
+        else:
+            path = eigenvector_scale(regression, positions)
+        model = model._with_solution(regression.of_scale(path.scales[-1]))
+        arguments = {"method": method, "anchors": anchors, "maxiter": maxiter}
+        return OptimalScoringResults(model, options, arguments, path)._after_warning()
 
 
 def scoring(

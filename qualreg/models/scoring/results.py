@@ -1,48 +1,32 @@
-"""The results of scoring a nominal outcome."""
+"""What `scoring(...).fit()` returns."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from qualreg.core.rows import Array, Chunk, Rows
-from qualreg.core.space import Table
-from qualreg.errors import QualregError, warn
-from qualreg.inference import hypotheses, resampling
-from qualreg.inference.allocation import (
-    Allocation,
-    Coder,
-    Rule,
-    Validation,
-    cross_validate,
-    tabulate,
-)
-from qualreg.inference.distributions import F_COLUMNS, HypothesisTest, ratio
-from qualreg.inference.prediction import Predictor
-from qualreg.inference.resampling import Bootstrap, Resampler
-from qualreg.inference.terms import term_hypotheses
-from qualreg.least_squares import Fit
-from qualreg.models.ols.model import reference_notes
-from qualreg.models.scoring.estimator import Groups, TiedAnchorsError, anchored
-from qualreg.models.scoring.manova import Manova, WilksTest, bartlett
-from qualreg.report import plots
+from qualreg.core.arrays import Array
+from qualreg.core.caching import remember, row_statistic
+from qualreg.design.design import Design
+from qualreg.inference import hypotheses
+from qualreg.inference.allocation import Allocation, AllocationRule, allocate, cross_validate
+from qualreg.inference.options import InferenceOptions
+from qualreg.models.scoring import allocation, estimator, summary
+from qualreg.models.scoring.estimator import IndicatorRegression, ScalePath
+from qualreg.models.scoring.manova import Manova, bartlett_test
+from qualreg.models.scoring.summary import WilksTest
 from qualreg.report.summary import Summary
-from qualreg.report.tables import (
-    Block,
-    Facts,
-    amounts,
-    counts,
-    fixed,
-    grid,
-    percents,
-    pvalues,
-    show,
-)
+from qualreg.results.bootstrap import Bootstrap, run_bootstrap
 from qualreg.results.conditional import ConditionalResults
+from qualreg.results.hypothesis_test import HypothesisTest, in_words
+from qualreg.results.notes import warn_untestable
+from qualreg.results.predictions import as_table_or_matrix
+from qualreg.results.validation import Validation, describe_validation, folds_in_words
 
-_NEARLY_TIED = 0.8
+if TYPE_CHECKING:
+    from qualreg.models.scoring.model import OptimalScoring
 
 
 class OptimalScoringResults(ConditionalResults):
@@ -57,95 +41,82 @@ class OptimalScoringResults(ConditionalResults):
         Whether the scale is the best one. It can be False only for "oqdv".
     """
 
+    model: "OptimalScoring"
+
     def __init__(
         self,
-        model: Any,
-        fit: Fit,
-        use_t: bool | None,
-        options: Mapping[str, Any],
-        history: Sequence[Array],
-        converged: bool,
+        model: "OptimalScoring",
+        options: InferenceOptions,
+        arguments: Mapping[str, Any],
+        path: ScalePath,
     ) -> None:
-        super().__init__(model, fit, use_t, options)
-        self._groups: Groups = model._first
-        self._history, self._scale = history, history[-1]
-        self._index = pd.Index(model._labels, name=model.endog_names, tupleize_cols=False)
-        best = self._groups.rsquared(self._scale) >= self.eigenvalues[0] * (1 - 1e-8)
-        self.converged = bool(converged and best)
+        super().__init__(model, options)
+        self._arguments = dict(arguments)
+        self._scales = path.scales
+        self.converged = path.converged
 
-    def _warnings(self) -> list[str]:
-        roots, notes = self.eigenvalues, []
-        if len(roots) > 1 and roots[1] >= _NEARLY_TIED * roots[0]:
-            notes.append(
-                f"The first two roots are nearly tied ({roots[0]:.4g} and {roots[1]:.4g}): another "
-                "scale fits almost as well, so this one is unstable. See dimension_test()."
-            )
-        if not self.converged:
-            notes.append(
-                f"OQDV did not converge to the best scale in {len(self._history)} iterations. "
-                "Raise maxiter, or use method='eigen'."
-            )
-        return notes
+    @property
+    def _fit_arguments(self) -> dict[str, Any]:
+        return self._arguments
 
-    def _finished(self) -> Any:
-        for note in self._warnings():
-            warn(note)
-        return super()._finished()
+    @property
+    def _design(self) -> Design:
+        return self.model._design
+
+    @property
+    def _regression(self) -> IndicatorRegression:
+        return self.model._first_step
+
+    @property
+    def _scale(self) -> Array:
+        return self._scales[-1]
+
+    @property
+    def _categories(self) -> pd.Index:
+        return pd.Index(self.model._labels, name=self.model.endog_names, tupleize_cols=False)
+
+    def _fit_warnings(self) -> list[str]:
+        return summary.cautions(self) + super()._fit_warnings()
+
+    def _remember_row_statistics(self) -> None:
+        remember(self, "_by_category", "_manova", "_allocation")
 
     @property
     def scores(self) -> pd.Series:
         """The score of each category."""
-        return pd.Series(self._scale, self._index, name="score", copy=True)
+        return pd.Series(self._scale, self._categories, name="score", copy=True)
 
     @property
     def eigenvalues(self) -> Array:
         """The squared canonical correlations, largest first. The first is `rsquared`."""
-        return self._groups.roots[0].copy()
+        return self._regression.roots.eigenvalues.copy()
 
     @property
     def history(self) -> pd.DataFrame:
         """A row per iteration: each category's score, and `rsquared`."""
-        rows = [[*scale, self._groups.rsquared(scale)] for scale in self._history]
+        rows = [[*scale, self._regression.rsquared(scale)] for scale in self._scales]
         index = pd.RangeIndex(1, len(rows) + 1, name="iteration")
-        return pd.DataFrame(rows, index, [*self._index, "rsquared"])
+        return pd.DataFrame(rows, index, [*self._categories, "rsquared"])
 
-    @property
-    def _actual(self) -> Coder:
-        key = self.model._block.cells[0]
-        return lambda chunk: chunk.codes[key]
-
-    @cached_property
-    def _by_group(self) -> pd.DataFrame:
-        space, residual = self._fit.table.space, self._fit.solution.residuals[:, 0]
-        actual, size, mass = self._actual, len(self._index), self._groups.mass
-
-        def sums(chunk: Chunk) -> Array:
-            e, group = space.read(chunk).times(residual), actual(chunk)
-            weights = (chunk.counts, chunk.weigh(e), chunk.weigh(e * e))
-            return np.array([np.bincount(group, w, size) for w in weights])
-
-        n, total, squares = self._fit.table.rows.sum(sums)
-        spread = np.maximum(squares / mass - (total / mass) ** 2, 0)
-        variance = np.where(n > 1, spread * n / np.maximum(n - 1, 1), np.nan)
-        table = {"n": n, "score": self._scale, "fitted": self._scale - total / mass}
-        return pd.DataFrame(table | {"variance": variance}, self._index)
+    @row_statistic
+    def _by_category(self) -> pd.DataFrame:
+        columns = estimator.fit_by_category(self._design, self._regression, self._scale)
+        return pd.DataFrame(columns, self._categories)
 
     @property
     def group_variances(self) -> pd.Series:
         """The variance of the residuals within each category."""
-        return self._by_group["variance"].copy()
+        return self._by_category["variance"].copy()
 
-    @cached_property
+    @row_statistic
     def _manova(self) -> Manova:
-        return Manova(
-            self._groups.solution.combine(np.eye(len(self._index))[:, 1:]), self._covariance
-        )
+        return Manova(self._regression.without_first_category(), self._covariance)
 
     @cached_property
     def wilks(self) -> WilksTest:
         """The test of no relation at all: Rao's F, or under a robust covariance Wald's."""
-        null = f"{self.model.endog_names} is unrelated to the regressors"
-        return self._manova.test(hypotheses.of_slopes(self._fit.solution), null)
+        test, wilks_lambda = self._manova.test(hypotheses.of_slopes(self._fit.solution))
+        return summary.wilks_in_words(test, wilks_lambda, self.model.endog_names)
 
     @property
     def fvalue(self) -> float:
@@ -156,11 +127,6 @@ class OptimalScoringResults(ConditionalResults):
     def f_pvalue(self) -> float:
         """The p-value of `wilks`."""
         return self.wilks.pvalue
-
-    def _term_tests(self, typ: int) -> pd.DataFrame:
-        found = term_hypotheses(self.model._design, self._fit.solution, typ)
-        rows = [self._manova.row(hypothesis.directions) for hypothesis in found.values()]
-        return pd.DataFrame(rows, pd.Index(list(found), name="term"))
 
     def term_tests(self, typ: int = 2) -> pd.DataFrame:
         """Test each term's relation to the categories, as a MANOVA of their indicators does.
@@ -175,8 +141,8 @@ class OptimalScoringResults(ConditionalResults):
         DataFrame
             A row per term: `df`, `wilks_lambda`, `statistic` (F), `df_num`, `df_denom`, `pvalue`.
         """
-        table = self._term_tests(typ)
-        hypotheses.warn_untestable(self._manova.estimate, table)
+        table = self._manova.term_tests(self._design, typ)
+        warn_untestable(self._manova.estimate, table)
         return table
 
     def dimension_test(self) -> HypothesisTest:
@@ -186,28 +152,20 @@ class OptimalScoringResults(ConditionalResults):
         -------
         HypothesisTest
         """
-        return bartlett(self.eigenvalues, self.nobs, int(self.df_model), len(self._index))
-
-    def _rule_of(self, groups: Groups, scale: Array) -> Rule:
-        order = np.array([g for g in np.argsort(scale, kind="stable") if groups.mass[g] > 0])
-        cuts, solution = (scale[order][1:] + scale[order][:-1]) / 2, groups.solution
-        predictor = Predictor.of(self.model._design, solution)
-        return Rule(
-            predictor, solution.to_space(solution.effects @ scale), cuts, order, self.model._labels
-        )
+        test = bartlett_test(self.eigenvalues, self.nobs, int(self.df_model), len(self._scale))
+        note = "The test takes the rows as independent and the weights as inverse variances."
+        if not test.df:
+            note = "With two categories or one regressor the means always lie on a line."
+        return in_words(test, "Bartlett's test", "the group means lie on a line", note)
 
     @cached_property
-    def _rule(self) -> Rule:
-        return self._rule_of(self._groups, self._scale)
+    def _rule(self) -> AllocationRule:
+        return allocation.nearest_score_rule(self._design, self._regression, self._scale)
 
-    def _allocate(self, assigned: Coder, actual: Coder | None = None) -> Allocation:
-        labels = self.model._labels
-        tables = tabulate(self._fit.table.rows, actual or self._actual, assigned, len(labels))
-        return Allocation.of(tables, labels)
-
-    @cached_property
+    @row_statistic
     def _allocation(self) -> Allocation:
-        return self._allocate(self._rule)
+        actual = estimator.category_of(self._design)
+        return allocate(self._fit.table.rows, actual, self._rule, self.model._labels)
 
     def classify(self, data: Any = None) -> pd.Series:
         """Assign each row to the category whose score is nearest its fitted value.
@@ -223,9 +181,9 @@ class OptimalScoringResults(ConditionalResults):
             The outcome's own labels; missing where the row is incomplete.
         """
         if data is not None:
-            return self._rule.classify(self._new_data(data, True)[0])
-        codes = self._fit.table.rows.gather(self._rule, "classify() without data")
-        return self._rule.labelled(codes, self.model._row_labels())
+            return self._rule.classify(as_table_or_matrix(self.model, data, transform=True))
+        groups = self._fit.table.rows.gather(self._rule, "classify() without data")
+        return self._rule.labelled(groups, self.model._row_labels())
 
     def classification_table(self) -> pd.DataFrame:
         """Return actual (rows) by assigned (columns) categories; weighted if the fit is."""
@@ -245,24 +203,9 @@ class OptimalScoringResults(ConditionalResults):
             Rows `scoring`, `discriminant` (priors from the sample) and `discriminant, equal
             priors`. Columns `dimensions`, `accuracy`, and `agreement` with the scale's allocation.
         """
-        groups, rows = self._groups, {"scoring": (1, self.accuracy, 1.0)}
-        priors = {
-            "discriminant": groups.mass,
-            "discriminant, equal priors": np.ones(len(groups.mass)),
-        }
-        for name, prior in priors.items():
-            rule = groups.discriminant(prior / prior.sum())
-            shares = self._allocate(rule).accuracy, self._allocate(rule, self._rule).accuracy
-            rows[name] = (len(self.eigenvalues), *shares)
-        return pd.DataFrame(rows.values(), list(rows), ["dimensions", "accuracy", "agreement"])
-
-    def _regroup(self, rows: Rows) -> Groups:
-        return Groups.of(
-            Table.of(rows, self._fit.table.space), self.model._design, self.model._block
+        return allocation.compare_rules(
+            self._design, self._regression, self._rule, self._allocation
         )
-
-    def _resampler(self, purpose: str, seed: Any) -> Resampler:
-        return Resampler(self._fit.table.rows, purpose, seed, clustered=self.cov_type == "cluster")
 
     def validate(self, folds: int = 2, seed: Any = None) -> Validation:
         """Classify each random part of the rows by the scale fitted to the rest.
@@ -278,15 +221,11 @@ class OptimalScoringResults(ConditionalResults):
         -------
         Validation
         """
-
-        def refit(rows: Rows) -> Rule:
-            groups = self._regroup(rows)
-            if not len(groups.roots[0]):
-                raise QualregError("A part has one category or no variation. Use more folds.")
-            return self._rule_of(groups, groups.roots[1][:, 0])
-
         resampler = self._resampler("validate", seed)
-        return cross_validate(resampler, folds, refit, self._actual, self._allocation)
+        refit = partial(allocation.refitted_rule, self._design, self._regression)
+        actual = estimator.category_of(self._design)
+        fresh = cross_validate(resampler, folds, refit, actual, self.model._labels)
+        return describe_validation(fresh, self._allocation, folds_in_words(resampler, folds))
 
     def bootstrap(self, reps: int = 999, seed: Any = None, alpha: float = 0.05) -> Bootstrap:
         """Give intervals for the scores and coefficients that allow for the estimated scale.
@@ -307,59 +246,11 @@ class OptimalScoringResults(ConditionalResults):
         -------
         Bootstrap
         """
-        anchors = self.model._places(self._options["anchors"])
-        anchors = anchors or (int(self._scale.argmin()), int(self._scale.argmax()))
-
-        def refit(rows: Rows) -> tuple[Array | None, bool]:
-            groups = self._regroup(rows)
-            solution = groups.solution
-            if groups.mass.min() <= 0 or not np.array_equal(solution.kept, self._fit.solution.kept):
-                return None, True
-            try:
-                scale = anchored(groups.roots[1][:, 0], anchors)
-            except TiedAnchorsError:
-                return None, False
-            return np.concatenate([scale, solution.inverse @ (solution.effects @ scale)]), False
-
-        estimates = {"scores": self.scores, "params": self.params}
-        return resampling.bootstrap(
-            self._resampler("bootstrap", seed), estimates, refit, reps, alpha
-        )
-
-    def plot(self) -> Any:
-        """Draw the categories along the scale, and return the matplotlib figure."""
-        table = self._by_group.sort_values("score")
-        fitted, spread = table["fitted"], np.sqrt(table["variance"])
-        series = {
-            "Score": pd.DataFrame({"value": table["score"], "size": 50}),
-            "Mean fitted value, with one standard deviation": pd.DataFrame(
-                {"value": fitted, "low": fitted - spread, "high": fitted + spread}
-            ),
-        }
-        title = f"The estimated scale of {self.model.endog_names}"
-        return plots.intervals(series, title, "Position on the scale", lines=())
-
-    @property
-    def _needs_large_sample(self) -> bool:
-        return self._covariance.robust
-
-    def _header(self) -> Facts:
-        method = "eigenvector"
-        if self._options["method"] == "oqdv":
-            method = f"OQDV, {len(self._history)} iterations"
-        left = [("Dep. Variable", self.model.endog_names), ("Method", method), *self._size_facts()]
-        right = [
-            ("R-squared", show(self.rsquared, fixed(3))),
-            (
-                "First root's share",
-                show(ratio(self.eigenvalues[0], self.eigenvalues.sum()), percents),
-            ),
-            ("Wilks' lambda", show(self.wilks.wilks_lambda, fixed(4))),
-            ("Wald's F" if self._covariance.robust else "Rao's F", show(self.fvalue, fixed(3))),
-            ("Prob (F)", show(self.f_pvalue, pvalues)),
-            ("Classified right", show(self.accuracy, percents)),
-        ]
-        return Facts(left, right)
+        anchors = self.model._anchor_positions(self._arguments["anchors"])
+        anchors = anchors or (int(np.argmin(self._scale)), int(np.argmax(self._scale)))
+        refit = partial(estimator.replicate, self._design, self._regression, anchors)
+        estimates = {"scores": self.scores, "params": self._series(self._estimate.params)}
+        return run_bootstrap(self._resampler("bootstrap", seed), estimates, refit, reps, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the scale, the coefficients, the tests and the classification table.
@@ -373,30 +264,8 @@ class OptimalScoringResults(ConditionalResults):
         -------
         Summary
         """
-        scale = {"n": ("N", counts), "score": ("Score", amounts), "fitted": ("Mean fit", amounts)}
-        scale["variance"] = ("Residual variance", amounts)
-        tests = {"df": F_COLUMNS["df"], "wilks_lambda": ("Wilks' lambda", fixed(4)), **F_COLUMNS}
-        table, line = self._term_tests(2), self.dimension_test()
-        blocks: list[Block] = [
-            self._header(),
-            grid("The scale", self._by_group, scale),
-            self._coefficient_grid("Coefficients; standard errors conditional on the scale", alpha),
-            grid("Tests of the terms, valid although the scale was estimated", table, tests),
-        ]
-        if line.df:
-            verdict = (
-                "One scale is not enough." if line.pvalue < 0.05 else "One scale may be enough."
-            )
-            blocks.append(
-                f"Bartlett's test that the group means lie on a line: {line._line()}. {verdict}"
-            )
-        notes = [
-            "Conditional standard errors treat the scale as known, so their tests can reject too "
-            "often. Use the tests of the terms, and bootstrap() for intervals.",
-            f"Cut-offs lie midway between adjacent scores. {self._allocation.note()}",
-            *hypotheses.untestable(self._manova.estimate, table),
-            *reference_notes(self.model._design),
-            *self._warnings(),
-            *self._sample_notes(),
-        ]
-        return Summary("Scoring of a Nominal Outcome", [*blocks, self._allocation.grid()], notes)
+        return summary.scoring_summary(self, alpha)
+
+    def plot(self) -> Any:
+        """Draw the categories along the scale, and return the matplotlib figure."""
+        return summary.plot(self)

@@ -1,7 +1,13 @@
-"""Each row's covariance of errors across the equations of a system.
+"""Each row's covariance of errors across the M equations of a system: S_i = D_i Psi D_i.
 
-A model is a function from a chunk's `View` to the inverse covariances, as an array of shape
-(equations, equations, rows). The user's weights are applied afterwards.
+D_i holds the standard deviations that row i's fitted probabilities imply. For a binary outcome
+that is sqrt(p (1 - p)). The indicators of a nominal outcome have the multinomial covariance
+diag(p) - p p', and their block of D_i is its symmetric square root.
+
+Psi is the covariance of the standardised residuals D_i^-1 e_i. It is one matrix for all rows
+("pooled"), or its correlations are regressed on the regressors ("regression").
+
+Arrays here have the rows last: a vector for each row is M x rows, and a matrix M x M x rows.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,61 +15,60 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
-from qualreg.core.rows import Array, Chunk, Rows
-from qualreg.core.solve import Solution
-from qualreg.core.space import Space, View
-from qualreg.covariance.sandwich import system_rows
-from qualreg.errors import QualregError
+from qualreg.core.arrays import Array, multiply
+from qualreg.core.chunk import Chunk
+from qualreg.core.space import IndicatorRows
+from qualreg.covariance.equations import system_chunk_rows
+from qualreg.models.lpm.fitted_values import as_probability
+from qualreg.models.sur.system import System
 
-Precision = Callable[[View], Array]
-Vectors = Callable[[View], Array]
+# From a chunk's Z to an inverse covariance for each row, before the user's weights.
+Precision = Callable[[IndicatorRows], Array]
+# From a chunk's Z to a vector for each row.
+RowVectors = Callable[[IndicatorRows], Array]
 
-_LEAST_EIGENVALUE = 0.2
-_MAX_GATHERED_CELLS = 100_000
-
-
-def evaluator(combinations: Sequence[Array]) -> Vectors:
-    """Return the function that gives `Z @ c` for each combination, a row each."""
-    return lambda view: np.array([view.times(combination) for combination in combinations])
+_LEAST_EIGENVALUE = 0.2  # of a row's fitted correlation matrix
 
 
-def outer_sum(rows: Rows, space: Space, vectors: Vectors, size: int) -> Array:
-    """Return the sum over rows of mass times v v'."""
+def each_row_times(matrices: Array, vectors: Array) -> Array:
+    """Multiply each row's matrix by that row's vector."""
+    return np.einsum("abn,bn->an", matrices, vectors)
+
+
+def _each_row_product(left: Array, right: Array) -> Array:
+    """Multiply each row's two matrices."""
+    return np.einsum("abn,bcn->acn", left, right)
+
+
+def sum_of_outer_products(system: System, vectors: RowVectors) -> Array:
+    """Return the weighted sum over the rows of v v'."""
+    space = system.table.space
 
     def products(chunk: Chunk) -> Array:
         v = vectors(space.read(chunk))
-        return chunk.weigh(v) @ v.T
+        return chunk.weighted(v) @ v.T
 
-    return rows.sum(products, min(space.chunk_rows, system_rows(size)))
-
-
-def checked_inverse(matrix: Array, names: Sequence[str], what: str) -> Array:
-    """Invert a covariance across equations, or name the equations that make it singular."""
-    spread = np.sqrt(np.diag(matrix))
-    involved = spread == 0
-    if not involved.any():
-        values, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))
-        if values[0] > 1e-10:
-            return (vectors / values) @ vectors.T / np.outer(spread, spread)
-        involved = np.abs(vectors[:, 0]) > 1e-5
-    raise QualregError(
-        f"The system is singular: the {what} of {', '.join(np.array(names)[involved])} are exactly "
-        "related, as all the indicators of one outcome are. Drop one of these equations."
-    )
+    return system.table.rows.sum(products, system_chunk_rows(space, len(system.equations)))
 
 
 def constant(inverse: Array) -> Precision:
-    """Return the model in which every row has the same covariance."""
-    return lambda view: np.broadcast_to(inverse[:, :, None], (*inverse.shape, len(view.chunk)))
+    """Give every row the same inverse covariance."""
+    return lambda z: np.broadcast_to(inverse[:, :, None], (*inverse.shape, len(z.chunk)))
 
 
 @dataclass(frozen=True)
-class Scales:
-    """The square roots D of the variances that the fitted probabilities imply.
+class ImpliedDeviations:
+    """The matrices D_i.
 
-    `nominal` lists the runs of equations that are the indicators of one outcome.
+    Attributes
+    ----------
+    probabilities
+        Each equation's fit on a 0-1 scale, as a combination of Z.
+    widths
+        Each outcome's range.
+    nominal
+        The runs of equations that are the indicators of one outcome.
     """
 
     probabilities: Sequence[Array]
@@ -71,123 +76,93 @@ class Scales:
     nominal: Sequence[slice]
     clip: float
 
-    def inverse(self, view: View) -> Array:
+    def inverse(self, z: IndicatorRows) -> Array:
         """Return the inverse of each row's D."""
-        fits = evaluator(self.probabilities)(view)
-        p, size = np.clip(fits, self.clip, 1 - self.clip), len(fits)
-        result = np.zeros((size, size, fits.shape[1]))
+        fits = z.dot_each(self.probabilities)
+        p = np.clip(fits, self.clip, 1 - self.clip)
+        size, n_rows = fits.shape
+        result = np.zeros((size, size, n_rows))
         result[range(size), range(size)] = 1 / (self.widths[:, None] * np.sqrt(p * (1 - p)))
-        for run in self.nominal:
-            omitted = np.clip(1 - fits[run].sum(axis=0), self.clip, 1 - self.clip)
-            q = (p[run] / (p[run].sum(axis=0) + omitted)).T
-            values, vectors = np.linalg.eigh(q[:, :, None] * (np.eye(q.shape[1]) - q[:, None, :]))
-            roots = (vectors / np.sqrt(values)[:, None, :]) @ vectors.transpose(0, 2, 1)
-            result[run, run] = roots.transpose(1, 2, 0)
+        for family in self.nominal:
+            # After clipping, the probabilities of all the categories must add up to 1 again.
+            omitted = np.clip(1 - fits[family].sum(axis=0), self.clip, 1 - self.clip)
+            shares = p[family] / (p[family].sum(axis=0) + omitted)
+            result[family, family] = _multinomial_inverse_root(shares)
         return result
 
-    def standardise(self, residuals: Vectors) -> Vectors:
-        """Return the function that gives each row's D^-1 e."""
-        return lambda view: np.einsum("abn,bn->an", self.inverse(view), residuals(view))
+    def standardise(self, residuals: Sequence[Array]) -> RowVectors:
+        """Return the function that gives each row's D^-1 e. `residuals` are combinations of Z."""
+        return lambda z: each_row_times(self.inverse(z), z.dot_each(residuals))
 
-    def around(self, middle: Precision) -> Precision:
-        """Return the model D Psi D, given the inverse of Psi."""
+    def around(self, psi_inverse: Precision) -> Precision:
+        """Return the function that gives each row's (D Psi D)^-1."""
 
-        def precision(view: View) -> Array:
-            roots = self.inverse(view)
-            return np.einsum("abn,bcn->acn", np.einsum("abn,bcn->acn", roots, middle(view)), roots)
+        def precision(z: IndicatorRows) -> Array:
+            d_inverse = self.inverse(z)
+            return _each_row_product(_each_row_product(d_inverse, psi_inverse(z)), d_inverse)
 
         return precision
 
 
-def varying_correlations(
-    everything: Solution, standardised: Vectors, variances: Array
-) -> Precision:
-    """Regress each product of standardised residuals on all regressors; return inverse Psi."""
-    table, size, spread = everything.table, len(variances), np.sqrt(variances)
-    space, pairs = table.space, list(combinations(range(size), 2))
+def _multinomial_inverse_root(shares: Array) -> Array:
+    """Return (diag(p) - p p')^(-1/2) for each row's p. numpy wants the rows first."""
+    p = shares.T
+    covariances = p[:, :, None] * (np.eye(p.shape[1]) - p[:, None, :])
+    values, vectors = np.linalg.eigh(covariances)
+    roots = (vectors / np.sqrt(values)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    return roots.transpose(1, 2, 0)
+
+
+def implied_deviations(
+    system: System, residuals: Sequence[Array], clip: float, nominal: Sequence[slice]
+) -> ImpliedDeviations:
+    """Return the D_i of the fit that left these residuals."""
+    fitted = system.outcomes - system.as_columns(residuals)
+    probabilities = [
+        as_probability(fit, equation.outcome)
+        for fit, equation in zip(fitted.T, system.equations, strict=True)
+    ]
+    return ImpliedDeviations(probabilities, system.widths, nominal, clip)
+
+
+def varying_psi(system: System, standardised: RowVectors, pooled_psi: Array) -> Precision:
+    """Return each row's Psi^-1, with correlations that are linear in all the regressors."""
+    # p (1 - p) is the variance of an indicator, but only a bound on that of a score.
+    is_binary = [bool(equation.outcome.labels) for equation in system.equations]
+    mean_weight = system.table.weight_total / system.table.nobs
+    deviations = np.sqrt(np.where(is_binary, mean_weight, np.diag(pooled_psi)))
+    size = len(deviations)
+    pairs = list(combinations(range(size), 2))
+
+    # Regress the product of each pair of standardised residuals on the regressors.
+    x = system.all_regressors
+    space = x.table.space
 
     def sums(chunk: Chunk) -> list[Array]:
-        view = space.read(chunk)
-        u = standardised(view) / spread[:, None]
-        weighted = chunk.weigh(u if chunk.weights is None else u * chunk.weights)
-        return [view.sums(weighted[a] * u[b]) for a, b in pairs]
+        z = space.read(chunk)
+        u = standardised(z) / deviations[:, None]
+        weighted = chunk.weighted(multiply(u, chunk.weights))
+        return [z.sums(weighted[a] * u[b]) for a, b in pairs]
 
-    totals = table.rows.sum(sums, min(space.chunk_rows, system_rows(size)))
-    fits = [everything.to_space(everything.from_space(total)) for total in totals]
+    totals = x.table.rows.sum(sums, system_chunk_rows(space, size))
+    fitted_correlations = [x.regress(total) for total in totals]
 
-    def precision(view: View) -> Array:
-        off = np.zeros((len(view.chunk), size, size))
-        for (a, b), fit in zip(pairs, fits, strict=True):
-            off[:, a, b] = off[:, b, a] = view.times(fit)
-        # Shrinking toward I scales the off-diagonal part, and with it that part's eigenvalues.
-        room = 1 - _LEAST_EIGENVALUE
-        off *= (room / np.maximum(-np.linalg.eigvalsh(off)[:, 0], room))[:, None, None]
-        return (np.linalg.inv(np.eye(size) + off) / np.outer(spread, spread)).transpose(1, 2, 0)
+    def psi_inverse(z: IndicatorRows) -> Array:
+        off_diagonal = np.zeros((len(z.chunk), size, size))
+        for (a, b), fitted in zip(pairs, fitted_correlations, strict=True):
+            off_diagonal[:, a, b] = z.dot(fitted)
+            off_diagonal[:, b, a] = off_diagonal[:, a, b]
+        correlations = np.eye(size) + _shrunk(off_diagonal)
+        return (np.linalg.inv(correlations) / np.outer(deviations, deviations)).transpose(1, 2, 0)
 
-    return precision
-
-
-def _cell_keys(chunk: Chunk, keys: Sequence[str]) -> Array:
-    """Hash each row's regressors to 64 bits, which identifies a cell without a shared table."""
-    columns = {k: chunk.codes[k] + 0.0 if k in chunk.codes else chunk.values[k] + 0.0 for k in keys}
-    frame = pd.DataFrame(columns or {"constant": np.zeros(len(chunk))}, copy=False)
-    return pd.util.hash_pandas_object(frame, index=False).to_numpy()
+    return psi_inverse
 
 
-def _sum_by(keys: Array, columns: Array) -> tuple[Array, Array]:
-    cells, owner = np.unique(keys, return_inverse=True)
-    return cells, np.array([np.bincount(owner, column) for column in columns])
+def _shrunk(off_diagonal: Array) -> Array:
+    """Shrink each row's fitted correlations until they make a safely positive definite matrix.
 
-
-@dataclass(frozen=True)
-class Cells:
-    """The inverse covariance of the outcomes in each cell of identical regressors."""
-
-    regressors: Sequence[str]
-    keys: Array
-    inverses: Array
-    singular: Array
-    sizes: Array
-
-    @classmethod
-    def of(
-        cls, rows: Rows, space: Space, regressors: Sequence[str], residuals: Vectors, widths: Array
-    ) -> "Cells":
-        """Read the rows. Within a cell the residuals vary exactly as the outcomes do."""
-        size, gathered = len(widths), not rows.in_memory
-
-        def limited(found: tuple[Array, Array]) -> tuple[Array, Array]:
-            if gathered and len(found[0]) > _MAX_GATHERED_CELLS:
-                raise QualregError(
-                    f"error_cov='cell' finds over {_MAX_GATHERED_CELLS:,} cells, too many to "
-                    "gather from a Dask frame. It is meant for grouped data: use 'pooled'."
-                )
-            return found
-
-        def sums(chunk: Chunk) -> tuple[Array, Array]:
-            v = np.vstack([np.ones(len(chunk)), residuals(space.read(chunk)) / widths[:, None]])
-            products = (chunk.weigh(v)[:, None] * v).reshape(-1, len(chunk))
-            counts = v[0] if chunk.counts is None else chunk.counts
-            return limited(_sum_by(_cell_keys(chunk, regressors), np.vstack([counts, products])))
-
-        def join(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
-            return limited(_sum_by(np.concatenate([a[0], b[0]]), np.hstack([a[1], b[1]])))
-
-        keys, totals = rows.fold(sums, join, system_rows(size + 1))
-        counts, moments = totals[0], totals[1:].T.reshape(-1, size + 1, size + 1)
-        mass, first = moments[:, :1, :1], moments[:, 1:, :1]
-        spread = moments[:, 1:, 1:] - first * first.transpose(0, 2, 1) / mass
-        singular = np.linalg.eigvalsh(spread / mass)[:, 0] <= 1e-10
-        spread[singular] = np.eye(size)
-        inverses = np.linalg.inv(spread / counts[:, None, None]) / np.outer(widths, widths)
-        return cls(regressors, keys, inverses, singular, counts)
-
-    def otherwise(self, pooled: Precision) -> Precision:
-        """Return the model in which a singular cell takes the pooled covariance."""
-
-        def precision(view: View) -> Array:
-            cell = np.searchsorted(self.keys, _cell_keys(view.chunk, self.regressors))
-            own = self.inverses[cell].transpose(1, 2, 0)
-            return np.where(self.singular[cell], pooled(view), own) if self.singular.any() else own
-
-        return precision
+    The eigenvalues of I + A are 1 plus those of A, and scaling A scales its eigenvalues.
+    """
+    allowed = 1 - _LEAST_EIGENVALUE
+    most_negative = -np.linalg.eigvalsh(off_diagonal)[:, 0]
+    return off_diagonal * (allowed / np.maximum(most_negative, allowed))[:, None, None]

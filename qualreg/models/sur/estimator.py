@@ -1,58 +1,68 @@
-"""Aitken's estimator for a system of equations, in time linear in the number of rows.
+"""Aitken's estimator for a system of equations (Zellner, 1962; Zellner and Lee, 1965).
 
-With P_i the inverse covariance of row i's errors, block (a, b) of the normal equations is
-Q_a' diag(P_i[a, b]) Q_b. The estimate is found as a correction to OLS.
+There are M equations y_a = X_a b_a + e_a on the same n rows. Rows are independent, but the M errors
+of row i have a covariance S_i. With P_i = S_i^-1, its *precision*, GLS solves
+
+    N b = g          block (a, b) of N is  X_a' diag(P_i[a, b]) X_b
+                     block a of g is       the sum over b of  X_a' diag(P_i[a, b]) y_b
+
+    X_a  n x k_a      P_i  M x M      N  (k_1 + ... + k_M) squared
+
+and the covariance of b is N^-1. The textbook's nM x nM matrix is never formed, so the time is
+linear in n. The code puts Q_a for X_a, and the OLS residuals for y, which gives b as a correction
+to OLS.
+
+The methods differ only in S_i, which is estimated from the last fit (see `error_covariance.py`):
+
+    "ols"           the identity
+    "gls"           D_i D_i           D_i is diagonal, with sqrt(p (1 - p)) of each equation
+    "zellner"       S                 the residuals' covariance, the same in every row
+    "zellner-lee"   D_i Psi D_i       Psi is the covariance of the residuals once divided by D_i
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import combinations, groupby, pairwise
-from typing import Any, Literal
+from typing import Literal, get_args
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
+from qualreg.core.arrays import Array
+from qualreg.core.chunk import Chunk
 from qualreg.core.estimate import Estimate
-from qualreg.core.rows import Array, Chunk, times
-from qualreg.core.solve import Solution, padded, solve
-from qualreg.core.space import Table, View
-from qualreg.covariance import sandwich
-from qualreg.covariance.sandwich import Covariance
-from qualreg.design.design import Design
-from qualreg.design.outcomes import Outcome
+from qualreg.core.solve import Solution
+from qualreg.core.space import IndicatorRows
+from qualreg.covariance.base import Covariance
+from qualreg.covariance.equations import (
+    EstimatingEquations,
+    Inflation,
+    ResidualReader,
+    cross_blocks,
+    system_chunk_rows,
+)
+from qualreg.covariance.heteroscedastic import HC1
 from qualreg.errors import QualregError, check_between, check_count, check_option
-from qualreg.inference.distributions import HypothesisTest, chi2_test
-from qualreg.models.lpm import estimator as goldberger
-from qualreg.models.ols.estimator import regress
-from qualreg.models.sur import error_covariance as models
-from qualreg.models.sur.error_covariance import Cells, Precision, Scales
+from qualreg.least_squares import LeastSquaresFit
+from qualreg.models.lpm.estimator import TOLERANCE
+from qualreg.models.sur import error_covariance
+from qualreg.models.sur.cells import CellCovariances, cell_covariances
+from qualreg.models.sur.error_covariance import Precision, each_row_times, sum_of_outer_products
+from qualreg.models.sur.system import System
 
-Method = Literal["zellner-lee", "zellner", "gls", "ols"]
+SystemMethod = Literal["zellner-lee", "zellner", "gls", "ols"]
 ErrorCov = Literal["pooled", "cell", "regression"]
 
 
 @dataclass(frozen=True)
-class Equation:
-    """One equation. The indicators of a nominal outcome share a `family`."""
-
-    name: str
-    family: str
-    design: Design
-    outcome: Outcome
-
-
-@dataclass(frozen=True)
 class SystemOptions:
-    """The options of a fit."""
+    """The arguments of `ZellnerLee.fit` that are its own."""
 
-    method: str
-    error_cov: str
+    method: SystemMethod
+    error_cov: ErrorCov
     clip: float
     maxiter: int
 
     def __post_init__(self) -> None:
-        check_option("method", self.method, Method)
+        check_option("method", self.method, SystemMethod)
         check_option("error_cov", self.error_cov, ErrorCov)
         check_between("clip", self.clip, 0, 0.5)
         check_count("maxiter", self.maxiter)
@@ -68,210 +78,188 @@ class SystemFit:
     residuals: list[Array]
     iterations: int
     converged: bool
-    cells: Cells | None
+    cells: CellCovariances | None
 
 
-class System:
-    """Equations on the same rows, with their separate OLS solutions."""
-
-    def __init__(self, equations: Sequence[Equation]) -> None:
-        self.equations, self.names = equations, [equation.name for equation in equations]
-        sample = equations[0].design.sample
-        blocks = [b for e in equations for b in (*e.design.blocks, e.outcome.block)]
-        self.table = Table.of(sample.rows, sample.space(blocks))
-        self.solutions: list[Solution] = []
-        for equation in equations:
-            self.solutions.append(regress(self.table, equation.design, equation.outcome))
-            self.table = self.solutions[-1].table  # solving may have added columns
-        self.df_resid = np.array([self.table.nobs - s.rank for s in self.solutions])
-        if self.df_resid.min() <= 0:
-            raise QualregError(
-                f"{self.names[self.df_resid.argmin()]} has as many columns as observations, so no "
-                "residuals from which to estimate a covariance. Use fewer terms."
-            )
-        edges = np.cumsum([0, *(solution.rank for solution in self.solutions)])
-        self.slices = [slice(a, b) for a, b in pairwise(edges)]
-        sizes = [len(list(run)) for _, run in groupby(e.family for e in equations)]
-        self.families = [
-            slice(end - n, end) for n, end in zip(sizes, np.cumsum(sizes), strict=True)
+def fit_system(system: System, options: SystemOptions, covariance: Covariance) -> SystemFit:
+    """Estimate the errors' covariance and the coefficients in turn."""
+    residuals = system.ols_residuals
+    correction = np.zeros(len(system.ols_effects))
+    iterations = 0
+    converged = False
+    while iterations < options.maxiter and not converged:
+        precision, cells = _estimate_precision(system, residuals, options)
+        previous = correction
+        correction, normal_inverse = _aitken(system, precision)
+        residuals = [
+            solution.residuals[:, 0] - solution.to_space(correction[own])
+            for solution, own in zip(system.solutions, system.slices, strict=True)
         ]
-        self.widths = np.array([e.outcome.high - e.outcome.low for e in equations])
-        self.ols_residuals = [solution.residuals[:, 0] for solution in self.solutions]
-        self.ols_effects = np.concatenate([solution.effects[:, 0] for solution in self.solutions])
-        outcomes = self._stack([solution.outcomes[:, 0] for solution in self.solutions])
-        models.checked_inverse(self.table.centred(outcomes), self.names, "outcomes")
-        models.checked_inverse(self.products(self.ols_residuals), self.names, "residuals")
+        converged = _movement(system, correction - previous) <= TOLERANCE
+        iterations += 1
+    equations = _AitkenEquations(
+        system,
+        precision,
+        residuals,
+        effects=system.ols_effects + correction,
+        bread=normal_inverse,
+        fitted_alone=options.method in ("ols", "gls"),
+    )
+    converged = converged or options.maxiter == 1  # two steps are all that was asked for
+    return SystemFit(covariance.estimate(equations), residuals, iterations, converged, cells)
 
-    def _stack(self, combinations: Sequence[Array]) -> Array:
-        return np.column_stack([padded(c, self.table.space.size) for c in combinations])
 
-    def products(self, combinations: Sequence[Array]) -> Array:
-        """Return the weighted cross-products of some combinations of Z."""
-        stacked = self._stack(combinations)
-        return stacked.T @ self.table.gram @ stacked
+def _estimate_precision(
+    system: System, residuals: list[Array], options: SystemOptions
+) -> tuple[Precision, CellCovariances | None]:
+    """Estimate each row's P from the last residuals. The cells are those of "cell", if used."""
+    identity = error_covariance.constant(np.eye(len(residuals)))
+    if options.method == "ols":
+        return identity, None
+    if options.method == "zellner":
+        covariance = system.products(residuals) / system.table.nobs
+        return error_covariance.constant(system.inverse_of(covariance, "residuals")), None
+    if options.method == "gls":
+        deviations = error_covariance.implied_deviations(system, residuals, options.clip, [])
+        return deviations.around(identity), None
 
-    @cached_property
-    def correlation(self) -> Array:
-        """The correlations of the OLS residuals."""
-        products = self.products(self.ols_residuals)
-        return products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
-
-    def independence_test(self) -> HypothesisTest:
-        """Return Breusch and Pagan's test. A nominal outcome's own correlations do not count."""
-        if len(self.families) < 2:
-            raise QualregError("independence_test needs at least two outcomes.")
-        r, total, df = self.correlation, 0.0, 0
-        for a, b in combinations(self.families, 2):
-            total += np.trace(np.linalg.solve(r[a, a], r[a, b]) @ np.linalg.solve(r[b, b], r[b, a]))
-            df += r[a, b].size
-        note = "The test takes the rows as independent and the weights as inverse variances."
-        null = "the errors of different outcomes are uncorrelated"
-        return chi2_test("Breusch-Pagan test", null, self.table.nobs * total, df, note)
-
-    @cached_property
-    def _all_regressors(self) -> Solution:
-        space, codings, seen = self.table.space, [], set[str]()
-        for design in (equation.design for equation in self.equations):
-            fresh = [j for j, name in enumerate(design.names) if name not in seen]
-            codings.append(design.matrix(space)[:, fresh])
-            seen.update(design.names)
-        constant = sparse.csc_array(([1.0], ([0], [0])), shape=(space.size, 1))
-        coding = sparse.hstack([constant, *codings], format="csc")
-        solution = solve(self.table, coding, np.zeros((space.size, 0)))
-        self.table = solution.table
-        return solution
-
-    def _error_model(
-        self, residuals: list[Array], settings: SystemOptions
-    ) -> tuple[Precision, Cells | None]:
-        """Estimate each row's inverse covariance from the last residuals."""
-        size, nobs = len(residuals), self.table.nobs
-        if settings.method == "ols":
-            return models.constant(np.eye(size)), None
-        if settings.method == "zellner":
-            covariance = self.products(residuals) / nobs
-            return models.constant(
-                models.checked_inverse(covariance, self.names, "residuals")
-            ), None
-        fits = self._stack([s.outcomes[:, 0] for s in self.solutions]) - self._stack(residuals)
-        p = [
-            goldberger.probability(f, e.outcome)
-            for f, e in zip(fits.T, self.equations, strict=True)
-        ]
-        if settings.method == "gls":
-            return Scales(p, self.widths, [], settings.clip).around(
-                models.constant(np.eye(size))
-            ), None
-        scales = Scales(
-            p, self.widths, [f for f in self.families if f.stop - f.start > 1], settings.clip
-        )
-        rows, space, errors = self.table.rows, self.table.space, models.evaluator(residuals)
-        psi = models.outer_sum(rows, space, scales.standardise(errors), size) / nobs
-        pooled = scales.around(
-            models.constant(models.checked_inverse(psi, self.names, "residuals"))
-        )
-        if settings.error_cov == "cell":
-            blocks = [block for equation in self.equations for block in equation.design.blocks]
-            keys = list(
-                dict.fromkeys(key for block in blocks for key in block.cells + block.values)
-            )
-            cells = Cells.of(rows, space, keys, errors, self.widths)
-            return cells.otherwise(pooled), cells
-        if settings.error_cov == "regression" and size > 1:
-            # p(1 - p) is the variance of an indicator, but only a bound on that of a score.
-            exact = [bool(equation.outcome.labels) for equation in self.equations]
-            variances = np.where(exact, self.table.mass / nobs, np.diag(psi))
-            middle = models.varying_correlations(
-                self._all_regressors, scales.standardise(errors), variances
-            )
-            return scales.around(middle), None
-        return pooled, None
-
-    def _blocks(self, weights: Any) -> Array:
-        return sandwich.cross_blocks(self.table.rows, self.table.space, self.solutions, weights)
-
-    def _solve(self, precision: Precision) -> tuple[Array, Array]:
-        """Return the correction to the OLS effects, and the inverse of the normal matrix."""
-        space, errors = self.table.space, models.evaluator(self.ols_residuals)
-
-        def sums(chunk: Chunk) -> list[Array]:
-            view = space.read(chunk)
-            scores = chunk.weigh(np.einsum("abn,bn->an", precision(view), errors(view)))
-            return [view.sums(score) for score in scores]
-
-        size = min(space.chunk_rows, sandwich.system_rows(len(self.solutions)))
-        totals = zip(self.solutions, self.table.rows.sum(sums, size), strict=True)
-        gradient = np.concatenate([solution.from_space(total) for solution, total in totals])
-        factor = linalg.cho_factor(self._blocks(_weighted(precision)))
-        return linalg.cho_solve(factor, gradient), linalg.cho_solve(factor, np.eye(len(gradient)))
-
-    def fit(self, settings: SystemOptions, covariance: Covariance) -> SystemFit:
-        """Estimate the error model and the coefficients in turn."""
-        residuals, shift = self.ols_residuals, np.zeros(len(self.ols_effects))
-        units = np.repeat(self.widths, [s.rank for s in self.solutions]) * np.sqrt(self.table.mass)
-        iterations, converged = 0, False
-        while iterations < settings.maxiter and not converged:
-            precision, cells = self._error_model(residuals, settings)
-            previous, (shift, bread) = shift, self._solve(precision)
-            parts = zip(self.solutions, self.slices, strict=True)
-            residuals = [s.residuals[:, 0] - s.to_space(shift[at]) for s, at in parts]
-            converged = bool(np.linalg.norm((shift - previous) / units) <= goldberger.TOLERANCE)
-            iterations += 1
-        omega, clusters = bread, 0
-        if covariance.robust:
-            meat = self._robust_meat(_weighted(precision), residuals, covariance)
-            omega, clusters = bread @ meat.matrix @ bread, meat.clusters
-        elif settings.method in ("ols", "gls"):
-            omega = bread @ self._separate_meat(precision, residuals) @ bread
-        inverse = linalg.block_diag(*(solution.inverse for solution in self.solutions))
-        effects, df = self.ols_effects + shift, float(self.df_resid.min())
-        estimate = Estimate(effects, omega, inverse, df, clusters)
-        return SystemFit(estimate, residuals, iterations, converged or settings.maxiter == 1, cells)
-
-    def _separate_meat(self, precision: Precision, residuals: list[Array]) -> Array:
-        """Return the meat of equations fitted alone, whose weighted errors have one covariance."""
-        errors = models.evaluator(residuals)
-
-        def roots(view: View) -> Array:
-            return np.sqrt(np.einsum("aan->an", precision(view)))
-
-        rows, space = self.table.rows, self.table.space
-        products = models.outer_sum(rows, space, lambda v: roots(v) * errors(v), len(residuals))
-        spread = products / np.sqrt(np.outer(self.df_resid, self.df_resid))
-        return self._blocks(
-            _weighted(lambda v: np.einsum("ab,an,bn->abn", spread, *[roots(v)] * 2))
-        )
-
-    def _robust_meat(
-        self, precision: Precision, residuals: list[Array], covariance: Covariance
-    ) -> sandwich.Meat:
-        rows, space, errors = self.table.rows, self.table.space, models.evaluator(residuals)
-        kind, hats = covariance.kind, []
-        if kind in ("HC2", "HC3"):  # each equation's leverage under its own weights
-            normal = self._blocks(precision)
-            for solution, at in zip(self.solutions, self.slices, strict=True):
-                hats.append(sandwich.quadratic_form(space, solution, np.linalg.inv(normal[at, at])))
-
-        def scores(view: View) -> list[Array]:
-            p, e = precision(view), errors(view)
-            for a, hat in enumerate(hats):
-                e[a] *= sandwich.inflation(p[a, a] * hat(view), kind)
-            return list(np.einsum("abn,bn->an", p, e))
-
-        return sandwich.meat(rows, space, self.solutions, scores, covariance, list(self.df_resid))
-
-    def part(self, estimate: Estimate, index: int) -> Estimate:
-        """Return one equation's share of the joint estimate."""
-        at = self.slices[index]
-        return replace(
-            estimate,
-            effects=estimate.effects[at],
-            omega=np.asarray(estimate.omega)[at, at],
-            inverse=self.solutions[index].inverse,
-            df_resid=float(self.df_resid[index]),
-        )
+    nominal = system.nominal_families
+    deviations = error_covariance.implied_deviations(system, residuals, options.clip, nominal)
+    standardised = deviations.standardise(residuals)
+    psi = sum_of_outer_products(system, standardised) / system.table.nobs
+    pooled = deviations.around(error_covariance.constant(system.inverse_of(psi, "residuals")))
+    if options.error_cov == "cell":
+        cells = cell_covariances(system, residuals)
+        return cells.precision(fallback=pooled), cells
+    if options.error_cov == "regression" and len(residuals) > 1:
+        return deviations.around(error_covariance.varying_psi(system, standardised, psi)), None
+    return pooled, None
 
 
 def _weighted(precision: Precision) -> Precision:
-    """Apply the user's weights to an error model."""
-    return lambda view: np.asarray(times(precision(view), view.chunk.weights))
+    """Multiply each row's precision by the user's weight."""
+
+    def weighted(z: IndicatorRows) -> Array:
+        weights = z.chunk.weights
+        return precision(z) if weights is None else precision(z) * weights
+
+    return weighted
+
+
+def _aitken(system: System, precision: Precision) -> tuple[Array, Array]:
+    """Return N^-1 g, which is the correction to the OLS effects, and N^-1."""
+    space = system.table.space
+    ols_residuals = system.ols_residuals
+
+    def sums(chunk: Chunk) -> list[Array]:
+        z = space.read(chunk)
+        weighted = chunk.weighted(each_row_times(precision(z), z.dot_each(ols_residuals)))
+        return [z.sums(of_equation) for of_equation in weighted]
+
+    totals = system.table.rows.sum(sums, system_chunk_rows(space, len(ols_residuals)))
+    g = np.concatenate([x.from_space(t) for x, t in zip(system.solutions, totals, strict=True)])
+    factor = linalg.cho_factor(cross_blocks(system.table, system.solutions, _weighted(precision)))
+    return linalg.cho_solve(factor, g), linalg.cho_solve(factor, np.eye(len(g)))
+
+
+def _movement(system: System, change: Array) -> float:
+    """Return how far a change in the effects moves the fitted values, each on a 0-1 scale."""
+    widths = np.repeat(system.widths, [solution.rank for solution in system.solutions])
+    return float(np.linalg.norm(change / widths) / np.sqrt(system.table.weight_total))
+
+
+class _AitkenEquations(EstimatingEquations):
+    """In equation a, the sum over rows of q_ai (P_i e_i)[a] is zero. The bread is N^-1."""
+
+    def __init__(
+        self,
+        system: System,
+        precision: Precision,
+        residuals: list[Array],
+        effects: Array,
+        bread: Array,
+        fitted_alone: bool,
+    ) -> None:
+        self.table = system.table
+        self.factorisations = system.solutions
+        self.df_resid = system.df_resid
+        self.effects = effects
+        self.inverse = linalg.block_diag(*(solution.inverse for solution in system.solutions))
+        self.system = system
+        self.precision = precision
+        self.residuals = residuals
+        self.bread = bread
+        self.fitted_alone = fitted_alone
+
+    def sandwich(self, meat: Array) -> Array:
+        return self.bread @ meat @ self.bread
+
+    def model_covariance(self) -> Array:
+        """Return N^-1, unless the estimator ignored the correlation across equations."""
+        if self.fitted_alone:
+            return self.sandwich(self._meat_of_separate_fits())
+        return self.bread
+
+    def _meat_of_separate_fits(self) -> Array:
+        """Assume that the errors, each times the root of its own weight, have one covariance."""
+        precision = self.precision
+        residuals = self.residuals
+
+        def root_weights(z: IndicatorRows) -> Array:
+            return np.sqrt(np.diagonal(precision(z)).T)
+
+        products = sum_of_outer_products(
+            self.system, lambda z: root_weights(z) * z.dot_each(residuals)
+        )
+        covariance = products / np.sqrt(np.outer(self.df_resid, self.df_resid))
+
+        def score_covariance(z: IndicatorRows) -> Array:
+            roots = root_weights(z)
+            return covariance[:, :, None] * roots[:, None] * roots
+
+        return cross_blocks(self.table, self.factorisations, _weighted(score_covariance))
+
+    def weighted_residuals(self, inflation: Inflation | None = None) -> ResidualReader:
+        """Return the function that gives P e. Hat values are each equation's under its weights."""
+        precision = _weighted(self.precision)
+        residuals = self.residuals
+        if inflation is None:
+            return lambda z: list(each_row_times(precision(z), z.dot_each(residuals)))
+
+        normal = cross_blocks(self.table, self.factorisations, precision)
+        forms = [
+            x.quadratic_form(np.linalg.inv(normal[own, own]), self.table.space)
+            for x, own in zip(self.factorisations, self.system.slices, strict=True)
+        ]
+
+        def inflated(z: IndicatorRows) -> list[Array]:
+            p = precision(z)
+            e = z.dot_each(residuals)
+            for a, form in enumerate(forms):
+                e[a] *= inflation(p[a, a] * form(z))
+            return list(each_row_times(p, e))
+
+        return inflated
+
+
+def estimates_by_method(
+    system: System, options: SystemOptions, covariance: Covariance, own: Estimate
+) -> dict[str, Estimate]:
+    """Fit by all four methods, the simplest first. `own` is the estimate under `options`."""
+    estimates = {}
+    for method in reversed(get_args(SystemMethod)):
+        if method == options.method:
+            estimates[method] = own
+            continue
+        other = replace(options, method=method, error_cov="pooled")
+        # The classical covariance is wrong for OLS of a binary outcome, and is not its default.
+        chosen = HC1() if method == "ols" and not covariance.robust else covariance
+        estimates[method] = fit_system(system, other, chosen).estimate
+    return estimates
+
+
+def equation_rsquared(ols: Solution, estimate: Estimate) -> float:
+    """Return 1 - SSR / TSS. Moving the effects away from OLS adds their squared change to SSR."""
+    fit = LeastSquaresFit(ols)
+    correction = estimate.effects - ols.effects[:, 0]
+    return float(1 - (fit.ssr + correction @ correction) / fit.tss)

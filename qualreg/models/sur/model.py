@@ -1,21 +1,21 @@
-"""Seemingly unrelated regressions for categorical outcomes (Zellner and Lee, 1965)."""
+"""`qualreg.sur` and its class."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
-from qualreg.covariance.sandwich import CovType
+from qualreg.core.caching import row_statistic
 from qualreg.design.design import Design
-from qualreg.design.factors import Factor
 from qualreg.design.formula import Formula
 from qualreg.design.outcomes import bounded_outcome, indicator, outcome_levels
+from qualreg.design.request import Missing, SampleOptions
 from qualreg.design.sample import Sample
 from qualreg.errors import QualregError, listing, suggestion, unavailable
-from qualreg.models.base import Missing, Model, Typed, read_formula, shared_pools
-from qualreg.models.sur.estimator import Equation, ErrorCov, Method, System, SystemOptions
+from qualreg.labels import label
+from qualreg.models.base import FormulaCall, Model, Variables, read_formula
+from qualreg.models.sur.estimator import ErrorCov, SystemMethod, SystemOptions, fit_system
 from qualreg.models.sur.results import ZellnerLeeResults
-from qualreg.report.tables import label
+from qualreg.models.sur.system import Equation, System
 
 
 class ZellnerLee(Model):
@@ -30,8 +30,8 @@ class ZellnerLee(Model):
         equation use `qualreg.sur`.
     event, scores
         As in `qualreg.sur`.
-    **options
-        `weights`, `freq_weights`, `missing` and `max_columns`, as in `qualreg.ols`.
+    weights, freq_weights, missing, max_columns
+        As in `qualreg.ols`.
     """
 
     def __init__(
@@ -41,15 +41,19 @@ class ZellnerLee(Model):
         *,
         event: Mapping[str, Any] | None = None,
         scores: Mapping[str, Mapping[Any, float]] | None = None,
-        **options: Any,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: Missing = "drop",
+        max_columns: int = 5000,
     ) -> None:
         for argument, given in (("event", event), ("scores", scores)):
             if not isinstance(given, Mapping | None):
                 raise QualregError(f"{argument} must be a dict keyed by the name of the equation.")
-        self._event, self._scores = dict(event or {}), dict(scores or {})
-        super().__init__(endog, exog, **options)
+        self._event = dict(event or {})
+        self._scores = dict(scores or {})
+        self._set_up(endog, exog, SampleOptions(weights, freq_weights, missing, max_columns))
 
-    def _read(self, endog: Any, exog: Any) -> tuple[Any, Iterable[Factor], Iterable[Any]]:
+    def _parse(self, endog: Any, exog: Any) -> Variables:
         formulas, table = _read_formulas(endog, exog)
         for name in (*self._event, *self._scores):
             if name not in formulas:
@@ -60,30 +64,35 @@ class ZellnerLee(Model):
             formulas[name] = formulas[name].with_categorical_outcome()
         _refuse_simultaneity(formulas)
         self._formulas = formulas
-        self.formula = (
-            {n: f.text for n, f in formulas.items()} if isinstance(endog, Typed) else None
-        )
+        self.formula = None
+        if isinstance(endog, FormulaCall):
+            self.formula = {name: formula.text for name, formula in formulas.items()}
         factors = [factor for f in formulas.values() for factor in (f.outcome, *f.regressors)]
-        return table, factors, [pool for f in formulas.values() for pool in shared_pools(f)]
+        pools = [pool for formula in formulas.values() for pool in formula.shared_pools]
+        return Variables(table, factors, pools)
 
-    def _use(self, sample: Sample) -> None:
-        super()._use(sample)
-        self._equations = [e for name in self._formulas for e in self._read_equations(name)]
+    def _set_sample(self, sample: Sample) -> None:
+        super()._set_sample(sample)
+        self._equations: list[Equation] = []
+        for name in self._formulas:
+            self._equations += self._read_equations(name)
 
-    def _read_equations(self, name: str) -> Iterator[Equation]:
-        """Yield one equation; for a nominal outcome, one for each category but the first."""
-        formula, sample = self._formulas[name], self._sample
-        factor, design = formula.outcome, Design(formula, sample)
-        event, scores = self._event.get(name), self._scores.get(name)
-        levels = outcome_levels(factor, sample) if sample.codings[factor.key].categorical else []
+    def _read_equations(self, name: str) -> list[Equation]:
+        """Return one equation; for a nominal outcome, one for each category but the first."""
+        sample = self._sample
+        factor = self._formulas[name].outcome
+        design = Design(self._formulas[name], sample)
+        event = self._event.get(name)
+        scores = self._scores.get(name)
+        levels = outcome_levels(factor, sample) if sample.variables[factor.key].categorical else []
         if len(levels) > 2 and event is None and scores is None:
-            for level in levels[1:]:
-                full = f"{name}[{label(level)}]"
-                yield Equation(full, name, design, indicator(factor, levels, level))
-        else:
-            yield Equation(name, name, design, bounded_outcome(factor, sample, event, scores))
+            return [
+                Equation(f"{name}[{label(level)}]", name, design, indicator(factor, levels, level))
+                for level in levels[1:]
+            ]
+        return [Equation(name, name, design, bounded_outcome(factor, sample, event, scores))]
 
-    @cached_property
+    @row_statistic
     def _system(self) -> System:
         return System(self._equations)
 
@@ -95,8 +104,7 @@ class ZellnerLee(Model):
     @property
     def exog_names(self) -> list[str]:
         """The names of the coefficients, as ``equation:column``."""
-        pairs = zip(self._equations, self._system.solutions, strict=True)
-        return [f"{e.name}:{e.design.names[j]}" for e, solution in pairs for j in solution.kept]
+        return self._system.column_names(aliased=False)
 
     endog = unavailable("endog", "a system has one outcome per equation.")
     exog = unavailable("exog", "a system has one design per equation.")
@@ -104,12 +112,12 @@ class ZellnerLee(Model):
 
     def fit(
         self,
-        method: Method = "zellner-lee",
+        method: SystemMethod = "zellner-lee",
         error_cov: ErrorCov = "pooled",
         clip: float = 0.025,
         maxiter: int = 1,
         *,
-        cov_type: CovType | None = None,
+        cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
     ) -> ZellnerLeeResults:
@@ -136,15 +144,15 @@ class ZellnerLee(Model):
         -------
         ZellnerLeeResults
         """
-        settings = SystemOptions(method, error_cov, clip, maxiter)
-        model, covariance = self._under(
-            cov_type or ("HC1" if method == "ols" else "nonrobust"), cov_kwds
-        )
-        return ZellnerLeeResults(model, settings, covariance, use_t)
+        system_options = SystemOptions(method, error_cov, clip, maxiter)
+        cov_type = cov_type or ("HC1" if method == "ols" else "nonrobust")
+        model, options = self._prepare_fit(cov_type, cov_kwds, use_t)
+        fit = fit_system(model._system, system_options, options.covariance)
+        return ZellnerLeeResults(model, options, system_options, fit)._after_warning()
 
 
 def _read_formulas(endog: Any, exog: Any) -> tuple[dict[str, Formula], Any]:
-    if not isinstance(endog, Typed):
+    if not isinstance(endog, FormulaCall):
         formula, table = read_formula(endog, exog)
         return {unit.name: replace(formula, outcomes=(unit,)) for unit in formula.outcomes}, table
     given = [endog.text] if isinstance(endog.text, str) else endog.text
@@ -152,9 +160,10 @@ def _read_formulas(endog: Any, exog: Any) -> tuple[dict[str, Formula], Any]:
         raise QualregError("sur takes a list of formulas, or a dict of them by equation name.")
     texts = given.values() if isinstance(given, Mapping) else given
     formulas = [read_formula(replace(endog, text=text), None)[0] for text in texts]
-    names = (
-        list(map(str, given)) if isinstance(given, Mapping) else [f.outcome.bare for f in formulas]
-    )
+    if isinstance(given, Mapping):
+        names = [str(name) for name in given]
+    else:
+        names = [formula.outcome.bare for formula in formulas]
     if twice := {name for name in names if names.count(name) > 1}:
         raise QualregError(
             f"The system is singular: {listing(twice)} is the outcome of two equations. Drop one."

@@ -39,7 +39,7 @@ def test_the_model_where_gifi_stops_at_a_local_optimum():
 @pytest.mark.parametrize("search", ["exhaustive", "greedy", "random"])
 def test_the_search_finds_the_best_of_all_signs_by_nnls(search, monkeypatch):
     if search == "greedy":
-        monkeypatch.setattr("qualreg.models.optimal_scaling.als._MAX_SIGNS", 0)
+        monkeypatch.setattr("qualreg.models.optimal_scaling.search._MAX_SIGNS", 0)
     data = simulated(seed=8)
     data = data.assign(j=data["z"] // 1, m=data["psu"] % 7, r=data["psu"] % 5)
     steps = [np.subtract.outer(data[c].to_numpy(), np.unique(data[c])[1:]) >= 0 for c in "jmr"]
@@ -296,7 +296,7 @@ def test_very_many_categories_use_the_sparse_table(data, monkeypatch):
     )
     with quiet():
         expected = model.fit(starts=1, maxiter=30)
-        monkeypatch.setattr("qualreg.models.optimal_scaling.layouts._DENSE_COLUMNS", 0)
+        monkeypatch.setattr("qualreg.models.optimal_scaling.moments._DENSE_COLUMNS", 0)
         close(model.fit(starts=1, maxiter=30).transformed, expected.transformed, 1e-8, 1e-9)
 
 

@@ -1,0 +1,60 @@
+"""Small operations on arrays that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+
+
+def multiply(a: Array | None, b: Array | None) -> Any:
+    """Multiply two vectors, where None stands for a vector of ones. Two Nones give None."""
+    if a is None:
+        return b
+    if b is None:
+        return a
+    return a * b
+
+
+def ratio(numerator: Any, denominator: Any) -> Any:
+    """Divide, giving infinity or NaN in place of a warning."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.divide(numerator, denominator)
+
+
+def unit_vector(size: int, position: int) -> Array:
+    """Return zeros with a one at `position`."""
+    vector = np.zeros(size)
+    vector[position] = 1
+    return vector
+
+
+def column_squares(matrix: Array) -> Array:
+    """Return the sum of squares of each column."""
+    return np.einsum("ij,ij->j", matrix, matrix)
+
+
+def consecutive_slices(sizes: list[int]) -> list[slice]:
+    """Return adjacent slices of the given sizes, the first starting at 0."""
+    slices = []
+    start = 0
+    for size in sizes:
+        slices.append(slice(start, start + size))
+        start += size
+    return slices
+
+
+def dense(matrix: Any) -> Array:
+    """Return a sparse or dense matrix as a dense one."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def padded(matrix: Any, rows: int) -> Any:
+    """Add rows of zeros below a sparse or dense matrix, until it has `rows` rows."""
+    if sparse.issparse(matrix):
+        matrix = sparse.csc_array(matrix)
+        parts = (matrix.data, matrix.indices, matrix.indptr)
+        return sparse.csc_array(parts, shape=(rows, matrix.shape[1]))
+    return np.concatenate([matrix, np.zeros((rows - len(matrix), *matrix.shape[1:]))])

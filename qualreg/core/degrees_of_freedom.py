@@ -1,0 +1,49 @@
+"""The degrees of freedom of t and F tests, which each covariance chooses.
+
+A *contrast* is a row of loadings L, and its estimate is L @ effects. A joint test is a set of
+orthonormal directions. Both are passed in, so that a covariance can give each its own number.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qualreg.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class DegreesOfFreedom:
+    """One number for every test. A covariance that needs more overrides the methods."""
+
+    overall: float
+
+    def of_contrasts(self, loadings: Array) -> float | Array:
+        """Return the degrees of freedom of t: one number, or one for each row of `loadings`."""
+        return self.overall
+
+    def of_differences(self, loadings: Array) -> float | Array:
+        """Return `of_contrasts` for each row less each later row, as `np.triu_indices` lists them.
+
+        Thousands of rows make millions of pairs, so they are formed only if the number can vary.
+        """
+        if np.ndim(self.of_contrasts(loadings[:1] - loadings[-1:])) == 0:
+            return self.overall
+        by_first = [self.of_contrasts(row - loadings[i + 1 :]) for i, row in enumerate(loadings)]
+        return np.concatenate(by_first)
+
+    def of_joint_test(self, directions: Any) -> tuple[float, float]:
+        """Return (c, d): a Wald chi-square on q directions is referred as c W / q to F(q, d)."""
+        return 1.0, self.overall
+
+    def of_equation(self, effects: slice, df_resid: float) -> "DegreesOfFreedom":
+        """Return those for one equation of a system, given its effects and its n - k."""
+        return self
+
+
+class ResidualDegreesOfFreedom(DegreesOfFreedom):
+    """n - k. In a system each equation has its own, and a test across equations takes the least."""
+
+    def of_equation(self, effects: slice, df_resid: float) -> DegreesOfFreedom:
+        """Return the equation's own n - k."""
+        return ResidualDegreesOfFreedom(df_resid)

@@ -1,0 +1,56 @@
+"""The cross-product table Z'WZ, of which every method is a function."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qualreg.core.arrays import Array
+from qualreg.core.chunk import Chunk
+from qualreg.core.rows import Rows
+from qualreg.core.space import IndicatorSpace, SmallTables
+
+
+@dataclass(frozen=True)
+class CrossProductTable:
+    """The weighted cross-products of the columns of Z, and the rows that they come from.
+
+    `gram` is Z'WZ. Column 0 of Z is the constant, so `gram[0]` holds each column's weighted sum:
+    for an indicator, the weight total of its category.
+    """
+
+    rows: Rows
+    space: IndicatorSpace
+    gram: Array
+    nobs: float
+
+    @classmethod
+    def of(cls, rows: Rows, space: IndicatorSpace) -> "CrossProductTable":
+        """Read the rows once."""
+
+        def count(chunk: Chunk) -> tuple[SmallTables, float]:
+            return space.read(chunk).cross_products(chunk.combined_weights), chunk.nobs
+
+        tables, nobs = rows.sum(count, space.chunk_rows)
+        return cls(rows, space, space.assemble(tables), nobs)
+
+    @property
+    def weight_total(self) -> float:
+        """The sum of the weights."""
+        return float(self.gram[0, 0])
+
+    def means(self, combinations: Any) -> Array:
+        """Return the weighted means of `Z @ combinations`."""
+        return self.gram[0, : combinations.shape[0]] @ combinations / self.weight_total
+
+    def centred(self, combinations: Array) -> Array:
+        """Return the cross-products of `Z @ combinations` about their means."""
+        # The constant changes nothing about the means, and a large one would cost digits.
+        used = 1 + np.flatnonzero(combinations[1:].any(axis=1))
+        sums = self.gram[0, used] @ combinations[used]
+        products = combinations[used].T @ self.gram[np.ix_(used, used)] @ combinations[used]
+        return products - np.multiply.outer(sums, sums) / self.weight_total
+
+    def by_row(self, combination: Array, purpose: str) -> Array:
+        """Return `Z @ combination` for every row. `purpose` is for the error if they are gone."""
+        return self.rows.gather(lambda chunk: self.space.read(chunk).dot(combination), purpose)

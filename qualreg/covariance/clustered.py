@@ -1,0 +1,112 @@
+"""The clustered covariance, which allows any correlation among the rows of a cluster.
+
+Add up the rows' scores within each of the G clusters, and treat the totals as independent:
+
+    t_g  = the sum over the rows i of cluster g of  q_i w_i e_i
+    meat = G / (G - 1) * (n - 1) / (n - k) * the sum over g of  t_g t_g'
+
+The totals add up to zero, so the meat has rank G - 1 at most. Tests have G - 1 degrees of freedom.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from qualreg.core.arrays import Array
+from qualreg.core.degrees_of_freedom import DegreesOfFreedom
+from qualreg.core.estimate import Estimate
+from qualreg.covariance.base import Covariance
+from qualreg.covariance.equations import EstimatingEquations, in_coordinates
+from qualreg.covariance.group_totals import group_totals, inner_products
+from qualreg.design.request import SideColumn
+from qualreg.design.sample import Sample
+from qualreg.errors import QualregError
+
+_FEW_CLUSTERS = 50
+
+
+@dataclass(frozen=True)
+class Clustered(Covariance):
+    """``cov_type="cluster"``.
+
+    Attributes
+    ----------
+    n_codes
+        The number of cluster codes. A fit that leaves rows out may use fewer clusters.
+    corrected
+        Whether the small-sample factor is applied.
+    """
+
+    name = "cluster"
+    options = ("groups", "use_correction")
+    resampling_unit = "groups"
+
+    n_codes: int
+    corrected: bool = True
+
+    @classmethod
+    def side_columns(cls, options: Mapping[str, Any], sample: Sample) -> dict[str, SideColumn]:
+        """Ask for each row's cluster."""
+        groups = options.get("groups")
+        if groups is None:
+            raise QualregError("cov_type='cluster' needs cov_kwds={'groups': column name}.")
+        sample.require_table("A clustered covariance")
+        return {"groups": SideColumn(_one_way(groups, sample), "the cluster groups")}
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any], sample: Sample) -> Self:
+        """Make the covariance."""
+        return cls(sample.side_sizes["groups"], bool(options.get("use_correction", True)))
+
+    def meat(self, equations: EstimatingEquations) -> tuple[Array, int]:
+        """Return the meat, and G."""
+        # For each equation a matrix with a row per cluster. It is in the columns of Z, not of Q.
+        totals, sizes = group_totals(equations, "groups", self.n_codes)
+        n_clusters = int(np.count_nonzero(sizes))
+        if n_clusters == 1:
+            raise QualregError("All rows are in one cluster. Clustering needs several groups.")
+        meat = in_coordinates(
+            equations.factorisations, lambda a, b: inner_products(totals[a], totals[b])
+        )
+        if self.corrected:
+            factor = (equations.table.nobs - 1) * n_clusters / (n_clusters - 1)
+            meat = equations.over_df_resid(meat, factor)
+        return meat, n_clusters
+
+    def estimate(self, equations: EstimatingEquations) -> Estimate:
+        """Put the meat between the estimator's slices of bread."""
+        meat, n_clusters = self.meat(equations)
+        return Estimate(
+            equations.effects,
+            equations.sandwich(meat),
+            equations.inverse,
+            DegreesOfFreedom(n_clusters - 1),
+            max_rank=n_clusters - 1,
+            n_clusters=n_clusters,
+        )
+
+    def note(self, estimate: Estimate, use_t: bool) -> str:
+        """Say how many clusters there are, and whether that is enough."""
+        count = estimate.n_clusters
+        note = f"Standard errors and tests allow for correlation in {count:,} clusters."
+        if count >= _FEW_CLUSTERS:
+            return note
+        remedy = "" if use_t else "; use_t=True widens them"
+        return f"{note} With so few, intervals tend to be too narrow{remedy}."
+
+
+def _one_way(groups: Any, sample: Sample) -> Any:
+    """Return `groups` as one column name or one vector."""
+    if np.ndim(groups) == 2 and np.shape(groups)[1] == 1:
+        return groups.iloc[:, 0] if isinstance(groups, pd.DataFrame) else np.ravel(groups)
+    # A list of another length is most likely a list of column names.
+    lengths = (sample.row_counts.rows, sample.row_counts.used)
+    if np.ndim(groups) > 1 or (isinstance(groups, list) and len(groups) not in lengths):
+        raise QualregError(
+            f"groups has shape {np.shape(groups)}. Give one column name, or one value for each "
+            "row: clustering is one-way."
+        )
+    return groups

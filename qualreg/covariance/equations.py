@@ -1,0 +1,130 @@
+"""What an estimator tells a covariance about itself.
+
+Every estimator here chooses its effects c so that the rows' *scores* add up to zero:
+
+    the sum over rows i of  q_i u_i = 0
+
+where q_i is the row of Q, and u_i is its weighted residual: w_i e_i in least squares. A robust
+covariance of c is then a *sandwich*,
+
+    bread @ meat @ bread
+
+The meat estimates the covariance of the scores' total, and each covariance has its own. The bread
+is the inverse of that total's derivative, and belongs to the estimator. In least squares it is
+(Q'WQ)^-1, which is the identity.
+
+A system has several equations, each with its own Q. Their effects are stacked, and the meat has a
+block for each pair of equations.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from qualreg.core.arrays import Array, multiply
+from qualreg.core.chunk import Chunk
+from qualreg.core.degrees_of_freedom import ResidualDegreesOfFreedom
+from qualreg.core.factorisation import Factorisation
+from qualreg.core.space import IndicatorRows, IndicatorSpace, SmallTables
+from qualreg.core.table import CrossProductTable
+
+# From the rows' hat values to what their residuals are multiplied by.
+Inflation = Callable[[Array], Array]
+# From a chunk's Z to its weighted residuals u: an array for each equation.
+ResidualReader = Callable[[IndicatorRows], Sequence[Array]]
+
+_NUMBERS_PER_CHUNK = 2_097_152
+
+
+class EstimatingEquations(ABC):
+    """An estimator, as a covariance sees it.
+
+    Attributes
+    ----------
+    table
+        Its rows and its space.
+    factorisations
+        X = QR of each equation.
+    df_resid
+        n - k of each equation.
+    effects, inverse
+        As in `Estimate`.
+    """
+
+    table: CrossProductTable
+    factorisations: Sequence[Factorisation]
+    df_resid: Sequence[float]
+    effects: Array
+    inverse: Array
+
+    @abstractmethod
+    def model_covariance(self) -> Array | float:
+        """Return the covariance of the effects if the model's own variances are right."""
+
+    @abstractmethod
+    def weighted_residuals(self, inflation: Inflation | None = None) -> ResidualReader:
+        """Return the function that gives u, with each residual first inflated by its hat value.
+
+        It runs on Dask's workers, so it should refer to small arrays only.
+        """
+
+    def sandwich(self, meat: Array) -> Array:
+        """Return `bread @ meat @ bread`."""
+        return meat
+
+    @property
+    def residual_degrees_of_freedom(self) -> ResidualDegreesOfFreedom:
+        """N - k, or in a system the least of them."""
+        return ResidualDegreesOfFreedom(float(min(self.df_resid)))
+
+    def over_df_resid(self, meat: Array, numerator: float) -> Array:
+        """Multiply a meat, in place, by `numerator / (n - k)`. Each equation has its own k."""
+        ranks = [factorisation.rank for factorisation in self.factorisations]
+        root = np.sqrt(numerator / np.repeat(self.df_resid, ranks))
+        meat *= root
+        meat *= root[:, None]
+        return meat
+
+
+def system_chunk_rows(space: IndicatorSpace, n_equations: int) -> int:
+    """Return how many rows a chunk may have if each holds a matrix across the equations."""
+    return min(space.chunk_rows, max(_NUMBERS_PER_CHUNK // n_equations**2, 256))
+
+
+def cross_blocks(
+    table: CrossProductTable,
+    factorisations: Sequence[Factorisation],
+    weights: Callable[[IndicatorRows], Any],
+) -> Array:
+    """Return the symmetric matrix whose block (a, b) is Q_a' diag(v_ab) Q_b.
+
+    `weights(z)[a][b]` is v_ab for the rows of a chunk. A repeated row counts each time.
+    """
+    space = table.space
+    pairs = list(combinations_with_replacement(range(len(factorisations)), 2))
+
+    def count(chunk: Chunk) -> list[SmallTables]:
+        z = space.read(chunk)
+        v = weights(z)
+        return [z.cross_products(multiply(v[a][b], chunk.counts)) for a, b in pairs]
+
+    summed = table.rows.sum(count, system_chunk_rows(space, len(factorisations)))
+    by_pair = dict(zip(pairs, summed, strict=True))
+    return in_coordinates(factorisations, lambda a, b: space.assemble(by_pair[a, b]))
+
+
+def in_coordinates(
+    factorisations: Sequence[Factorisation], block_in_z: Callable[[int, int], Array]
+) -> Array:
+    """Given each block Z' M_ab Z, return the symmetric matrix of the blocks Q_a' M_ab Q_b."""
+    size = len(factorisations)
+    blocks: list[list[Any]] = [[None] * size for _ in range(size)]
+    for a, b in combinations_with_replacement(range(size), 2):
+        half_done = factorisations[a].from_space(block_in_z(a, b))  # Q_a' M_ab Z
+        blocks[b][a] = factorisations[b].from_space(half_done.T)
+        blocks[a][b] = blocks[b][a].T
+    matrix = np.block(blocks)
+    return (matrix + matrix.T) / 2

@@ -1,0 +1,183 @@
+"""What `lpm(...).fit()` returns."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from qualreg.core.caching import remember, row_statistic
+from qualreg.design.outcomes import Outcome
+from qualreg.errors import QualregError
+from qualreg.inference.options import InferenceOptions
+from qualreg.models.linear import require_constant
+from qualreg.models.lpm import estimator
+from qualreg.models.lpm.discriminant import DiscriminantOptions
+from qualreg.models.lpm.discriminant_results import Discriminant
+from qualreg.models.lpm.estimator import GLSFit, GLSOptions
+from qualreg.models.lpm.fitted_values import count_outside
+from qualreg.models.lpm.marginal_effects import marginal_effects
+from qualreg.models.lpm.summary import ProbabilityPrinter
+from qualreg.models.ols.results import CategoricalOLSResults
+from qualreg.models.outcome import OutcomeModel
+from qualreg.report.summary import Summary
+
+
+class LinearProbabilityResults(CategoricalOLSResults):
+    """A fitted linear probability model.
+
+    It has all of `CategoricalOLSResults`. After GLS the sums of squares and the tests are those of
+    the weighted regression, and `stages` and `interaction_tests` hold its weights fixed.
+    """
+
+    def __init__(
+        self,
+        model: OutcomeModel,
+        options: InferenceOptions,
+        gls_options: GLSOptions,
+        gls: GLSFit | None,
+    ) -> None:
+        super().__init__(model, options)
+        self._gls_options = gls_options
+        self._gls = gls  # None after OLS
+
+    @property
+    def _outcome(self) -> Outcome:
+        return self.model._outcome
+
+    @property
+    def _fit_arguments(self) -> dict[str, Any]:
+        return {"method": "gls" if self._gls else "ols", **asdict(self._gls_options)}
+
+    def _results_of(self, model: Any) -> "LinearProbabilityResults":
+        options = self._inference_options
+        return LinearProbabilityResults(model, options, self._gls_options, self._gls)
+
+    def _fit_warnings(self) -> list[str]:
+        return self._printer.convergence_notes() + super()._fit_warnings()
+
+    def _remember_row_statistics(self) -> None:
+        super()._remember_row_statistics()
+        remember(self, "n_out_of_range", "rsquared")
+        if self._has_discriminant:
+            remember(self._usual_discriminant, "_allocation")
+
+    @property
+    def event(self) -> Any:
+        """The value whose probability is modelled; None for an outcome with more than two."""
+        return self._outcome.event
+
+    @row_statistic
+    def n_out_of_range(self) -> int:
+        """The number of OLS fits that are not strictly inside the outcome's range."""
+        return count_outside(self.model._first_step, self._outcome)
+
+    @property
+    def n_clipped(self) -> int:
+        """The number of variances that a bound set, in the last step of GLS."""
+        return self._gls.n_clipped if self._gls else 0
+
+    @property
+    def converged(self) -> bool:
+        """False if GLS was asked to iterate and was still moving at `maxiter`."""
+        return self._gls is None or self._gls.converged
+
+    @row_statistic
+    def rsquared(self) -> float:
+        """On the outcome's own scale, under the user's weights alone."""
+        if self._gls is None:
+            return self._fit.rsquared
+        return estimator.rsquared_on_own_scale(self._fit, self._gls, self._outcome)
+
+    @property
+    def rsquared_transformed(self) -> float:
+        """Of the weighted regression about the origin, with the outcome on a 0-1 scale.
+
+        It is usually the higher, because that regression has no constant. It is no better a fit.
+        """
+        return estimator.rsquared_transformed(self._fit, self._outcome)
+
+    def _require_binary(self, purpose: str) -> None:
+        if not self._outcome.labels:
+            raise QualregError(
+                f"{purpose} needs a binary outcome, but {self._outcome.name} has more than two "
+                "values. Name one with event=, or use scoring."
+            )
+
+    def discriminant(
+        self,
+        prior: float | None = None,
+        cost_false_positive: float = 1,
+        cost_false_negative: float = 1,
+    ) -> Discriminant:
+        """Turn the fit into Fisher's discriminant rule. After GLS it uses the first, OLS, step.
+
+        Parameters
+        ----------
+        prior : float, optional
+            The probability of the event in the population; by default its share of the sample.
+        cost_false_positive, cost_false_negative : float
+            The cost of wrongly assigning the event, and of missing it.
+
+        Returns
+        -------
+        Discriminant
+        """
+        self._require_binary("discriminant")
+        options = DiscriminantOptions(prior, cost_false_positive, cost_false_negative)
+        if options == DiscriminantOptions():
+            return self._usual_discriminant
+        return self._discriminant(options)
+
+    def _discriminant(self, options: DiscriminantOptions) -> Discriminant:
+        ols = self.model._first_step
+        require_constant(ols, "discriminant")
+        if self._design.formula.intercept is None:
+            raise QualregError("discriminant needs an intercept, not a full set of dummies.")
+        unit = self._covariance.resampling_unit
+        return Discriminant(self._design, self._outcome, ols, options, unit)
+
+    @row_statistic
+    def _usual_discriminant(self) -> Discriminant:
+        """The rule that the report prints."""
+        return self._discriminant(DiscriminantOptions())
+
+    @property
+    def _has_discriminant(self) -> bool:
+        return bool(self._outcome.labels and self._design.formula.intercept and self.ssr > 0)
+
+    def compare(self) -> pd.DataFrame:
+        """Set the slopes beside the average marginal effects of statsmodels' logit and probit.
+
+        Returns
+        -------
+        DataFrame
+            A row per regressor: `ols`, `gls`, `logit` and `probit`. A marginal effect is the mean
+            derivative, also for a dummy, as in statsmodels' `get_margeff()`. This builds the
+            design matrix.
+        """
+        self._require_binary("compare")
+        ols = self.model._first_step
+        ols.table.rows.whole("compare")  # raises if the rows are not at hand
+        gls = estimator.goldberger_gls(ols, self._design, self._outcome, self._gls_options).solution
+        names = pd.Index(self._design.names)
+        table = pd.DataFrame({"ols": ols.params}, names[ols.kept])
+        table["gls"] = pd.Series(gls.params, names[gls.kept])
+        ols_model = self.model._with_solution(ols)
+        for link in ("logit", "probit"):
+            table[link] = marginal_effects(ols, ols_model.endog, ols_model.exog, link)
+        return table.drop(self._design.formula.intercept, errors="ignore")
+
+    @property
+    def _printer(self) -> ProbabilityPrinter:
+        return ProbabilityPrinter(self)
+
+    def report(self) -> Summary:
+        """Return the whole print-out, with the discriminant rule if the outcome is binary."""
+        return self._printer.report()
+
+    def plot(self) -> Any:
+        """Draw each group's fitted values with the cut-off, and return the matplotlib figure.
+
+        The cut-off belongs to the OLS fit, so for a binary outcome that fit is drawn.
+        """
+        return self._printer.plot()

@@ -1,0 +1,115 @@
+"""What `mca(...).fit()` returns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from qualreg.core.caching import remember, row_statistic
+from qualreg.errors import UnavailableError
+from qualreg.inference.distributions import ReferenceDistribution
+from qualreg.models.mca.estimator import Deviations, deviations
+from qualreg.models.mca.summary import DeviationsPrinter, confounded_notes
+from qualreg.models.ols.results import CategoricalOLSResults
+from qualreg.report.summary import Summary
+from qualreg.results.notes import warn_untestable
+
+
+class MultipleClassificationResults(CategoricalOLSResults):
+    """A fitted multiple classification analysis.
+
+    It has all of `CategoricalOLSResults`, and `params` are the dummy coefficients.
+    """
+
+    @row_statistic
+    def _deviations(self) -> Deviations:
+        return deviations(self._design, self._fit)
+
+    @property
+    def _deviations_distribution(self) -> ReferenceDistribution:
+        return ReferenceDistribution(self._deviations.df, self.use_t)
+
+    def _results_of(self, model: Any) -> CategoricalOLSResults:
+        """Return an MCA for a stage that has a classification, and else a regression."""
+        design = model._design
+        units = [unit for unit in design.formula.units if unit != design.formula.nest]
+        if any(map(design.is_categorical, units)):
+            return MultipleClassificationResults(model, self._inference_options)
+        return super()._results_of(model)
+
+    def _fit_warnings(self) -> list[str]:
+        messages = super()._fit_warnings()
+        if self.aliased:
+            messages += confounded_notes(self._deviations.categories)
+        return messages
+
+    def _remember_row_statistics(self) -> None:
+        super()._remember_row_statistics()
+        remember(self, "_deviations")
+
+    @property
+    def grand_mean(self) -> float:
+        """The weighted mean of the outcome."""
+        return self._fit.mean
+
+    @property
+    def categories(self) -> pd.DataFrame:
+        """A row per (`predictor`, `category`).
+
+        `n` counts observations and `share` is weighted. `unadjusted` is `mean` less the grand
+        mean; `adjusted` holds the other terms constant, and `std_err`, `statistic` and `pvalue`
+        are its own. `adjusted_mean` adds the grand mean back. With ``by=`` the group is the outer
+        level, and its mean takes the place of the grand mean.
+        """
+        table = self._deviations.categories
+        tests = self._deviations_distribution.test(table["adjusted"], table["std_err"])
+        return table.assign(**tests)
+
+    @property
+    def predictors(self) -> pd.DataFrame:
+        """A row per predictor: `eta`, `beta`, and the F test `df`, `statistic`, `pvalue`."""
+        table = self._deviations.predictors.copy()
+        warn_untestable(self._estimate, table)
+        return table
+
+    @property
+    def groups(self) -> pd.Series:
+        """With ``by=``, each group's deviation from the grand mean."""
+        if self._deviations.groups is None:
+            raise UnavailableError("groups needs a model made with by=.")
+        return self._deviations.groups["deviation"].copy()
+
+    @property
+    def _printer(self) -> DeviationsPrinter:
+        return DeviationsPrinter(self)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        slim: bool = False,
+    ) -> Summary:
+        """Return the MCA table, the predictors and the covariates.
+
+        Parameters
+        ----------
+        yname, title : str, optional
+            Other names for the outcome and the report.
+        xname
+            Not used: the table is by category.
+        alpha : float
+            One less the confidence level of the covariates' intervals.
+        slim : bool
+            Leave out the note that explains the columns.
+
+        Returns
+        -------
+        Summary
+        """
+        return self._printer.summary(yname, xname, title, alpha, slim)
+
+    def plot(self) -> Any:
+        """Draw the unadjusted beside the adjusted deviations, and return the matplotlib figure."""
+        return self._printer.plot()

@@ -1,0 +1,220 @@
+"""What `ols(...).fit()` returns. The results of `mca` and `lpm` extend it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib import summary2
+from statsmodels.regression.linear_model import OLS
+
+from qualreg.core.arrays import Array
+from qualreg.core.caching import remember, row_statistic
+from qualreg.design.design import Design
+from qualreg.diagnostics.residuals import SerialPattern, serial_pattern
+from qualreg.errors import QualregError, UnavailableError
+from qualreg.inference.distributions import JointTest
+from qualreg.inference.fitted import FittedDesign
+from qualreg.least_squares import LeastSquaresFit
+from qualreg.models.ols import estimator
+from qualreg.models.ols.analyses import CrossProducts, ResidualAnalysis, labelled_cross_products
+from qualreg.models.ols.summary import RegressionPrinter
+from qualreg.models.outcome import OutcomeModel
+from qualreg.report.summary import Summary
+from qualreg.results.linear import LinearResults
+from qualreg.results.statsmodels_adapter import unwrapped
+from qualreg.results.terms import TermResults
+
+
+class CategoricalOLSResults(TermResults, LinearResults):
+    """A fitted dummy regression.
+
+    It has the attributes of statsmodels' `RegressionResults`. Every test and table uses the
+    covariance chosen in `fit`.
+    """
+
+    model: OutcomeModel
+
+    _has_sums_of_squares = True
+    _stage_statistics: ClassVar = {"rsquared": "R-squared", "rsquared_adj": "Adjusted"}
+
+    # What `TermResults` needs.
+
+    @property
+    def _fitted_design(self) -> FittedDesign:
+        return FittedDesign(self.model._design, self._fit.solution, self._estimate)
+
+    def _stage(self, smaller: Design) -> "CategoricalOLSResults":
+        solution = self._fit.solution.restricted(smaller.coding(self._fit.table.space))
+        return self._results_of(self.model._with_design(smaller, solution))
+
+    def _results_of(self, model: Any) -> "CategoricalOLSResults":
+        """Return the same kind of result for the model of a stage."""
+        return CategoricalOLSResults(model, self._inference_options)
+
+    def _refit(self, wider: Design) -> FittedDesign:
+        solution = estimator.regress_rows(self._fit.table.rows, wider, self.model._outcome)
+        return FittedDesign(wider, solution, LeastSquaresFit(solution, self._covariance).estimate)
+
+    def _notes(self) -> list[str]:
+        return self._printer.notes()
+
+    # The rest of statsmodels' interface.
+
+    @property
+    def llf(self) -> float:
+        """The normal log likelihood."""
+        return self._fit.loglike(self.ssr)
+
+    @cached_property
+    def _overall_test(self) -> JointTest:
+        return estimator.overall_test(self._fit)
+
+    @property
+    def fvalue(self) -> float:
+        """The F test that all coefficients but the constant are zero."""
+        return self._overall_test.statistic
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`."""
+        return self._overall_test.pvalue
+
+    @property
+    def effects(self) -> Array:
+        """The outcome's coordinates on the orthonormalised columns, as `anova_lm` reads them."""
+        return self._estimate.effects.copy()
+
+    def _require_same_sample(self, restricted: Any) -> None:
+        same_outcome = np.isclose(restricted.centered_tss, self.centered_tss, rtol=1e-7, atol=0)
+        if restricted.nobs != self.nobs or not same_outcome:
+            raise QualregError(
+                "The two fits differ in rows, weights or outcome, so they cannot be compared. "
+                "stages() fits nested models on one sample."
+            )
+
+    def compare_f_test(self, restricted: Any) -> Any:
+        """Return the F statistic, p-value and df against a `restricted` fit on the same rows."""
+        self._require_same_sample(restricted)
+        return super().compare_f_test(restricted)
+
+    def compare_lr_test(self, restricted: Any, large_sample: bool = False) -> Any:
+        """Return the likelihood ratio, p-value and df against a `restricted` fit."""
+        self._require_same_sample(restricted)
+        return super().compare_lr_test(restricted, large_sample)
+
+    def _dense_fit(self, purpose: str) -> Any:
+        """Return statsmodels' own fit of the weighted rows. This builds the design matrix."""
+        model = self.model
+        self._fit.table.rows.whole(purpose)  # raises if the rows are not at hand
+        if model._sample.repeated:
+            raise UnavailableError(f"{purpose} treats rows as single cases. Expand freq_weights.")
+        exog = model.data.orig_exog.mul(np.sqrt(model.weights), axis=0)
+        cov_type = self.cov_type if self._covariance.in_statsmodels else "nonrobust"
+        return OLS(pd.Series(model.wendog, exog.index), exog).fit(cov_type=cov_type)
+
+    def compare_lm_test(self, restricted: Any, demean: bool = True, use_lr: bool = False) -> Any:
+        """Return the Lagrange multiplier statistic, p-value and df, as statsmodels does."""
+        if not self._covariance.in_statsmodels:
+            raise UnavailableError("compare_lm_test does not support clusters. Use set_test().")
+        self._require_same_sample(restricted)
+        if isinstance(restricted, CategoricalOLSResults):
+            restricted = restricted._dense_fit("compare_lm_test")
+        dense = unwrapped(self._dense_fit("compare_lm_test"))
+        return dense.compare_lm_test(unwrapped(restricted), demean, use_lr)
+
+    def get_influence(self) -> Any:
+        """Return statsmodels' leverage and influence measures. This builds the design matrix."""
+        return self._dense_fit("get_influence").get_influence()
+
+    # What Whelan's program printed.
+
+    def cross_products(self) -> CrossProducts:
+        """Return the cross-products and correlations, before and after pivoting.
+
+        Returns
+        -------
+        CrossProducts
+        """
+        return labelled_cross_products(self._fit, [*self._names, self.model.endog_names])
+
+    @row_statistic
+    def _serial_pattern(self) -> SerialPattern:
+        return serial_pattern(np.asarray(self.wresid), self.ssr)
+
+    def residual_analysis(self) -> ResidualAnalysis:
+        """Return each row's fit, the Durbin-Watson statistic and the changes of sign.
+
+        Returns
+        -------
+        ResidualAnalysis
+        """
+        predicted = np.asarray(self.fittedvalues)
+        actual = self._fit.table.rows.gather(self.model._outcome.values, "residual_analysis")
+        columns = {"actual": actual, "predicted": predicted, "residual": np.asarray(self.resid)}
+        table = pd.DataFrame(columns, self.model._row_labels())
+        return ResidualAnalysis(table, *self._serial_pattern)
+
+    def _remember_row_statistics(self) -> None:
+        remember(self._fit, "moments")
+        remember(self.model._classical_fit, "moments")
+        if self._fit.table.rows.in_memory:
+            remember(self, "_serial_pattern")
+
+    # Printing.
+
+    @property
+    def _printer(self) -> RegressionPrinter:
+        return RegressionPrinter(self)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        slim: bool = False,
+    ) -> Summary:
+        """Return the printed report.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the outcome, the columns and the report.
+        alpha : float
+            One less the confidence level.
+        slim : bool
+            Leave out the residual diagnostics.
+
+        Returns
+        -------
+        Summary
+        """
+        return self._printer.summary(yname, xname, title, alpha, slim)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> summary2.Summary:
+        """Return statsmodels' second style of summary; the arguments are statsmodels'."""
+        return self._printer.summary2(yname, xname, title, alpha, float_format)
+
+    def report(self) -> Summary:
+        """Return the whole print-out.
+
+        Returns
+        -------
+        Summary
+            The coefficients, term tests, analysis of variance, collinearity diagnostics and
+            residual statistics.
+        """
+        return self._printer.report()
+
+    def plot(self) -> Any:
+        """Draw the coefficients with their 95% intervals, and return the matplotlib figure."""
+        return self._printer.plot()

@@ -1,0 +1,117 @@
+"""Several starts, because the iteration finds only a local optimum.
+
+Most local optima come from a monotone variable whose weight began with the wrong sign: the
+iteration then flattens its transformation, and cannot turn it round. So the search tries patterns
+of signs.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qualreg.core.arrays import Array
+from qualreg.models.optimal_scaling.als import Run, iterate
+from qualreg.models.optimal_scaling.problem import Problem
+
+_BATCH_WORK = 4_000_000  # numbers; it bounds the memory of the starts that advance together
+_MAX_SIGNS = 8  # the most variables for which every pattern of signs is tried
+
+
+class _Start(NamedTuple):
+    values: Array
+    signs: Array  # one per variable; 0 leaves the weight as it is
+
+
+class Search:
+    """Runs starts in batches, and keeps the best run.
+
+    `classical` holds the standardised raw values, which are always the first start.
+    """
+
+    def __init__(self, problem: Problem, classical: Array, tol: float, maxiter: int) -> None:
+        self.problem = problem
+        self.classical = classical
+        self.tol = tol
+        self.maxiter = maxiter
+        self.batch_size = max(_BATCH_WORK // problem.work_per_start, 1)
+        self.monotone = [m for t in problem.transformations if t.has_direction for m in t.members]
+        self.runs_tried = 0
+        self._best: Run | None = None
+
+    @property
+    def best(self) -> Run:
+        """The run with the greatest R-squared."""
+        assert self._best is not None
+        return self._best
+
+    def _start(self, values: Array, variables: Sequence[int] = (), signs: Any = ()) -> _Start:
+        imposed = np.zeros(len(self.problem.slices))
+        imposed[list(variables)] = signs
+        return _Start(values, imposed)
+
+    def _attempt(self, starts: Sequence[_Start]) -> bool:
+        """Run some starts, and say whether one of them is the best so far."""
+        before = self._best
+        for first in range(0, len(starts), self.batch_size):
+            batch = starts[first : first + self.batch_size]
+            values = np.column_stack([start.values for start in batch])
+            signs = np.column_stack([start.signs for start in batch])
+            to_beat = self._best.rsquared if self._best else -np.inf
+            for run in iterate(self.problem, values, signs, self.tol, self.maxiter, to_beat):
+                # A later run must be clearly better, so that a tie goes to the classical start.
+                if self._best is None or run.rsquared > self._best.rsquared + 10 * self.tol:
+                    self._best = run
+        self.runs_tried += len(starts)
+        return self._best is not before
+
+    def try_random(self, count: int, random: np.random.Generator) -> None:
+        """Run the classical start and `count - 1` random ones."""
+        starts = [self._start(self.classical)]
+        for _ in range(count - 1):
+            signs = random.choice([-1, 1], len(self.monotone))
+            starts.append(self._start(self._random_values(random), self.monotone, signs))
+        self._attempt(starts)
+
+    def try_signs(self, random: np.random.Generator) -> None:
+        """Run the classical start, and the same under other patterns of signs."""
+        problem = self.problem
+        starts = [self._start(self.classical)]
+        # A nominal outcome's raw values can be a saddle point, which one random start escapes.
+        if any(t.is_outcome and t.pieces and not t.has_direction for t in problem.transformations):
+            starts.append(self._start(self._random_values(random)))
+
+        # Reversing every sign changes nothing, so the first outcome's weight stays positive.
+        signed = [variable for variable in self.monotone if variable != problem.outcomes[0]]
+        if len(signed) <= _MAX_SIGNS and 2 ** len(signed) <= 4 * self.batch_size:
+            patterns: Any = product([1, -1], repeat=len(signed)) if signed else []
+            self._attempt(starts + [self._start(self.classical, signed, p) for p in patterns])
+            return
+
+        # There are too many patterns. Flip one sign at a time, for as long as that helps.
+        improved = self._attempt(starts)
+        while improved:
+            current = np.where(self.best.weights[signed] < 0, -1, 1)
+            patterns = current * (1 - 2 * np.eye(len(signed)))
+            improved = self._attempt([self._start(self.classical, signed, p) for p in patterns])
+
+    def _random_values(self, random: np.random.Generator) -> Array:
+        """Return a random point of the cones, standardised roughly."""
+        problem = self.problem
+        classical = problem.split(self.classical)
+        drawn = []
+        for transformation, raw in zip(problem.transformations, classical, strict=True):
+            values = raw[:, None].copy()
+            for columns, cone in transformation.pieces:
+                # Multiplying and dividing removes the noise that no row would show.
+                noise = cone.divide(cone.times(random.normal(size=values[columns].shape)))
+                values[columns] = cone.project(values[columns] + noise * np.abs(values).max())
+            drawn.append(values[:, 0])
+
+        variances = np.diag(problem.covariance_matrix(problem.join(drawn)))
+        deviations = np.sqrt(np.maximum(variances, 0))
+        for i, transformation in enumerate(problem.transformations):
+            deviation = deviations[transformation.members].mean()
+            drawn[i] = drawn[i] / deviation if deviation > 1e-6 else classical[i]
+        return problem.join(drawn)

@@ -1,0 +1,214 @@
+"""The equations of a system, each fitted by OLS on the same rows, and the tests across them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations, groupby
+
+import numpy as np
+from scipy import sparse
+
+from qualreg.core.arrays import Array, consecutive_slices, padded
+from qualreg.core.caching import row_statistic
+from qualreg.core.estimate import Estimate
+from qualreg.core.factorisation import Factorisation
+from qualreg.core.solve import Solution, factorise
+from qualreg.core.table import CrossProductTable
+from qualreg.design.design import Design
+from qualreg.design.lookup import find_columns
+from qualreg.design.outcomes import Outcome
+from qualreg.errors import QualregError, listing, suggestion
+from qualreg.inference import hypotheses
+from qualreg.inference.distributions import JointTest, chi2_test
+from qualreg.models.ols.estimator import regress
+
+
+@dataclass(frozen=True)
+class Equation:
+    """One equation. The indicators of a nominal outcome share a `family`."""
+
+    name: str
+    family: str
+    design: Design
+    outcome: Outcome
+
+
+class System:
+    """M equations on the same rows, with their separate OLS solutions.
+
+    Attributes
+    ----------
+    table
+        One table for all equations: its Z has every equation's columns.
+    slices
+        Where each equation's coefficients are among all.
+    families
+        Which equations belong to each outcome.
+    widths
+        The range of each outcome: 1 for a probability.
+    ols_residuals
+        For each equation, a combination of Z.
+    """
+
+    def __init__(self, equations: Sequence[Equation]) -> None:
+        self.equations = equations
+        self.names = [equation.name for equation in equations]
+        sample = equations[0].design.sample
+        blocks = [block for e in equations for block in (*e.design.blocks, e.outcome.block)]
+        self.table = CrossProductTable.of(sample.rows, sample.space(blocks))
+        self.solutions: list[Solution] = []
+        for equation in equations:
+            self.solutions.append(regress(self.table, equation.design, equation.outcome))
+            self.table = self.solutions[-1].table  # solving may have added columns to Z
+
+        self.df_resid = [self.table.nobs - solution.rank for solution in self.solutions]
+        self.slices = consecutive_slices([solution.rank for solution in self.solutions])
+        family_sizes = [len(list(run)) for _, run in groupby(e.family for e in equations)]
+        self.families = consecutive_slices(family_sizes)
+        self.widths = np.array([e.outcome.high - e.outcome.low for e in equations])
+        self.ols_residuals = [solution.residuals[:, 0] for solution in self.solutions]
+        self.ols_effects = np.concatenate([solution.effects[:, 0] for solution in self.solutions])
+        self._check_regular()
+
+    def _check_regular(self) -> None:
+        """Raise if the errors' covariance across equations could not be inverted."""
+        if min(self.df_resid) <= 0:
+            raise QualregError(
+                f"{self.names[np.argmin(self.df_resid)]} has as many columns as observations, so "
+                "no residuals from which to estimate a covariance. Use fewer terms."
+            )
+        self.inverse_of(self.table.centred(self.outcomes), "outcomes")
+        self.inverse_of(self.products(self.ols_residuals), "residuals")
+
+    def inverse_of(self, covariance: Array, what: str) -> Array:
+        """Invert an M x M covariance, or name the equations that make it singular."""
+        deviations = np.sqrt(np.diag(covariance))
+        involved = deviations == 0
+        if not involved.any():
+            scale = np.outer(deviations, deviations)
+            values, vectors = np.linalg.eigh(covariance / scale)
+            if values[0] > 1e-10:
+                return (vectors / values) @ vectors.T / scale
+            involved = np.abs(vectors[:, 0]) > 1e-5
+        raise QualregError(
+            f"The system is singular: the {what} of {', '.join(np.array(self.names)[involved])} "
+            "are exactly related, as all the indicators of one outcome are. Drop one of these "
+            "equations."
+        )
+
+    def as_columns(self, combinations: Sequence[Array]) -> Array:
+        """Set combinations of Z side by side. Earlier ones may be of a narrower Z."""
+        return np.column_stack([padded(c, self.table.space.size) for c in combinations])
+
+    @property
+    def outcomes(self) -> Array:
+        """The outcomes as combinations of Z, a column each."""
+        return self.as_columns([solution.outcomes[:, 0] for solution in self.solutions])
+
+    def products(self, combinations: Sequence[Array]) -> Array:
+        """Return the weighted cross-products of some combinations of Z."""
+        columns = self.as_columns(combinations)
+        return columns.T @ self.table.gram @ columns
+
+    def column_names(self, *, aliased: bool) -> list[str]:
+        """Name the columns that were dropped, or those that were kept, as ``equation:column``."""
+        names = []
+        for equation, solution in zip(self.equations, self.solutions, strict=True):
+            columns = solution.aliased if aliased else solution.kept
+            names += [f"{equation.name}:{equation.design.names[j]}" for j in columns]
+        return names
+
+    @property
+    def nominal_families(self) -> list[slice]:
+        """The families that have more than one equation."""
+        return [family for family in self.families if family.stop - family.start > 1]
+
+    @row_statistic
+    def all_regressors(self) -> Factorisation:
+        """The design that has a constant and every equation's regressors."""
+        space = self.table.space
+        codings = [sparse.csc_array(([1.0], ([0], [0])), shape=(space.size, 1))]
+        seen: set[str] = set()
+        for equation in self.equations:
+            names = equation.design.names
+            new = [j for j, name in enumerate(names) if name not in seen]
+            codings.append(equation.design.coding(space)[:, new])
+            seen.update(names)
+        factorisation = factorise(self.table, sparse.hstack(codings, format="csc"))
+        self.table = factorisation.table  # it may have added columns to Z
+        return factorisation
+
+    def equation_estimate(self, estimate: Estimate, index: int) -> Estimate:
+        """Return one equation's share of the joint estimate."""
+        own = self.slices[index]
+        return replace(
+            estimate,
+            effects=estimate.effects[own],
+            effect_covariance=np.asarray(estimate.effect_covariance)[own, own],
+            inverse=self.solutions[index].inverse,
+            df=estimate.df.of_equation(own, float(self.df_resid[index])),
+        )
+
+    @cached_property
+    def correlation(self) -> Array:
+        """The correlations of the OLS residuals."""
+        products = self.products(self.ols_residuals)
+        return products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
+
+
+def independence_test(system: System) -> JointTest:
+    """Return Breusch and Pagan's test: n times the sum of the squared residual correlations.
+
+    A nominal outcome's indicators are correlated by construction, so those correlations do not
+    count. Between two families a and b, r^2 becomes the trace of R_aa^-1 R_ab R_bb^-1 R_ba.
+    """
+    if len(system.families) < 2:
+        raise QualregError("independence_test needs at least two outcomes.")
+    r = system.correlation
+    total = 0.0
+    df = 0
+    for a, b in combinations(system.families, 2):
+        total += np.trace(np.linalg.solve(r[a, a], r[a, b]) @ np.linalg.solve(r[b, b], r[b, a]))
+        df += r[a, b].size
+    return chi2_test(system.table.nobs * total, df)
+
+
+def _term_columns(system: System, term: str, equations: Iterable[str] | None) -> dict[str, Array]:
+    """Return a term's columns in each of the named equations, or in all that have it."""
+    found = {}
+    absent = []
+    for name in system.names if equations is None else equations:
+        if name not in system.names:
+            raise QualregError(f"There is no equation {name!r}. {suggestion(name, system.names)}")
+        try:
+            found[name] = find_columns(system.equations[system.names.index(name)].design, term)
+        except QualregError as error:
+            absent.append(f"Equation {name!r}: {error}")
+    if absent and (equations is not None or not found):
+        raise QualregError(absent[0])
+    return found
+
+
+def equal_coefficients(
+    system: System, estimate: Estimate, term: str, equations: Iterable[str] | None
+) -> tuple[list[str], hypotheses.Directions]:
+    """Return the equations compared, and the hypothesis that a term is the same in them all."""
+    columns_by_name = _term_columns(system, term, equations)
+    loadings = []
+    codings = set()
+    for name, columns in columns_by_name.items():
+        i = system.names.index(name)
+        column_names = system.equations[i].design.names
+        solution = system.solutions[i]
+        if not solution.estimable(np.eye(len(column_names))[columns]).all():
+            raise QualregError(f"{term!r} is aliased with other columns in {name!r}. Drop those.")
+        positions = system.slices[i].start + np.searchsorted(solution.kept, columns)
+        loadings.append(estimate.inverse[positions])
+        codings.add(tuple(column_names[j].partition("[")[2] for j in columns))  # such as "T.b]"
+    names = list(columns_by_name)
+    if len(names) < 2:
+        raise QualregError(f"{term!r} is only in {listing(names)}. The test needs two equations.")
+    if len(codings) > 1:
+        raise QualregError(f"{term!r} is coded differently in {listing(names)}. Code it alike.")
+    differences = np.vstack([other - loadings[0] for other in loadings[1:]])
+    return names, hypotheses.of_loadings(differences)

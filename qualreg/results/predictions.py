@@ -1,0 +1,111 @@
+"""statsmodels' ways to give the rows to predict for, and its `PredictionResults`.
+
+A fitted value is q'c, for the row q of Q and the effects c. So its variance is q'Vq.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import PredictionResults
+
+from qualreg.core.arrays import Array
+from qualreg.core.space import IndicatorRows
+from qualreg.design.endog_exog import as_frame
+from qualreg.design.scan import read_weights
+from qualreg.design.tables import is_dask, is_table
+from qualreg.errors import QualregError
+
+if TYPE_CHECKING:
+    from qualreg.models.linear import LinearModel
+    from qualreg.results.linear import LinearResults
+
+
+def as_table_or_matrix(model: "LinearModel", exog: Any, transform: bool) -> Any:
+    """Return the rows to predict for: a table of variables, or else an array of rows of X."""
+    if isinstance(exog, pd.Series):
+        factors = model._sample.request.factors.values()
+        is_column = any(exog.name in factor.inputs for factor in factors)
+        exog = exog.to_frame() if is_column else exog.to_frame().T.infer_objects()
+    if transform and model.formula is None and not is_dask(exog):
+        # The model was made from arrays, so an array holds the columns of its exog.
+        names = model._formula.exog_columns
+        if not is_table(exog) and np.ndim(exog) != 2:
+            exog = np.reshape(exog, (-1, len(names)))
+        if is_table(exog) or np.shape(exog)[1] == len(names):
+            return as_frame(exog, lambda count: names)
+    if transform and is_table(exog):
+        return exog
+    matrix = np.atleast_2d(np.asarray(exog))
+    width = len(model.exog_names)
+    if matrix.shape[1] != width or matrix.dtype.kind not in "iufb":
+        raise QualregError(
+            f"predict takes a table with the formula's variables, or a numeric matrix with "
+            f"{width} columns, not an array of shape {np.shape(exog)}."
+        )
+    return matrix
+
+
+class _Predicted(NamedTuple):
+    mean: Array
+    variance: Array
+    labels: Any
+
+
+def _variance_function(results: "LinearResults") -> Callable[[IndicatorRows], Array]:
+    solution = results._fit.solution
+    covariance = results._estimate.covariance_of(np.eye(solution.rank))
+    return solution.quadratic_form(covariance, solution.table.space)
+
+
+def _for_fitted_rows(results: "LinearResults") -> _Predicted:
+    table = results._fit.table
+    mean = results.predict()
+    variance_of = _variance_function(results)
+    variance = table.rows.gather(
+        lambda chunk: variance_of(table.space.read(chunk)), "get_prediction"
+    )
+    return _Predicted(mean, variance, results.model._row_labels())
+
+
+def _for_table(results: "LinearResults", data: Any) -> _Predicted:
+    predictor = results.model._predictor()
+    new = predictor.reader.read(data)
+    mean = predictor.predict(data, results._fit.fitted)
+    variance = predictor.compute(new, _variance_function(results))
+    return _Predicted(mean.to_numpy(), variance.to_numpy(), new.index)
+
+
+def _for_matrix(results: "LinearResults", matrix: Array, given: Any) -> _Predicted:
+    estimate = results._estimate
+    variance = estimate.std_err(matrix @ estimate.inverse) ** 2
+    labels = given.index if isinstance(given, pd.DataFrame | pd.Series) else None
+    return _Predicted(matrix @ estimate.params, variance, labels)
+
+
+def with_errors(
+    results: "LinearResults", exog: Any, transform: bool, weights: Any, row_labels: Any
+) -> PredictionResults:
+    """Return what `get_prediction` returns."""
+    if exog is None:
+        predicted = _for_fitted_rows(results)
+        if weights is None:
+            weights = results.model.weights
+    else:
+        new = as_table_or_matrix(results.model, exog, transform)
+        if isinstance(new, np.ndarray):
+            predicted = _for_matrix(results, new, exog)
+        else:
+            predicted = _for_table(results, new)
+    if np.ndim(weights):
+        rows = pd.DataFrame(index=range(len(predicted.mean)))
+        weights = read_weights(np.asarray(weights), rows, "weights")
+    return PredictionResults(
+        predicted.mean,
+        np.maximum(predicted.variance, 0),
+        results.scale if weights is None else results.scale / weights,
+        df=results._estimate.df.overall,
+        dist="t" if results.use_t else "norm",
+        row_labels=predicted.labels if row_labels is None else row_labels,
+    )
