@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import qualreg as qr
 from qualreg.cli import main
+from tests.support import close
 
 ROOT = Path(__file__).parent.parent
 README = ROOT / "README.md"
@@ -66,3 +69,20 @@ def test_a_notebook_prints_what_is_stored_in_it(path):
     stored = nbformat.read(path, 4)
     again = nbclient.NotebookClient(nbformat.read(path, 4), timeout=300).execute()
     assert printed(again) == printed(stored) != ""
+
+
+def test_the_six_rows_of_the_architecture_page_are_what_the_engine_computes():
+    def numbers(block, skip=1):
+        return np.array([line.split()[skip:] for line in block.splitlines()[1:]], float)
+
+    rows, table, coding, factor, q = blocks(ROOT / "docs" / "architecture.md", "text")
+    age, wage = numbers(rows)[:, :2].T
+    data = {"sex": [line.split()[0] for line in rows.splitlines()[1:]], "age": age, "wage": wage}
+    fit = qr.ols("wage ~ sex + age", data).fit()
+    solution, z = fit._fit.solution, numbers(rows, 3)
+    close(numbers(table), z.T @ z)
+    close(numbers(table), solution.table.gram)
+    close(numbers(coding), np.hstack([fit.model._coding().toarray(), solution.outcomes]))
+    close(numbers(factor), np.hstack([solution.upper, solution.effects]), 0, 5e-4)
+    close(numbers(q), fit.model.exog @ solution.inverse, 0, 5e-4)
+    close([*fit.params, *fit.term_tests(1)["sum_sq"], fit.ssr], [-0.5, 3, 0.375, 96, 18.75, 15.25])

@@ -52,7 +52,7 @@ class Stages(Displayed):
         estimates = []
         errors = []
         for result in self.results:
-            names = result.model.exog_names
+            names = result._names
             estimates.append(
                 {n: f"{x} " for n, x in zip(names, amounts(result.params), strict=True)}
             )

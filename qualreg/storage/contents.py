@@ -8,6 +8,7 @@ import io
 import pickle
 import sys
 from functools import cache
+from types import MethodType
 from typing import Any
 
 from qualreg.core.caching import without_caches
@@ -50,6 +51,8 @@ class _ContentsPickler(FormulaPickler):
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, type) and is_ours(obj):
             return class_named, (obj.__name__,)
+        if isinstance(obj, MethodType) and has_our_attributes(obj.__self__):
+            return getattr, (obj.__self__, obj.__name__)
         if has_our_attributes(obj):
             # pickle's way to say: make an empty object, then call set_attributes on it.
             return object.__new__, (type(obj),), without_caches(obj), None, None, set_attributes

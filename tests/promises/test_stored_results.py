@@ -16,3 +16,9 @@ def test_what_a_release_stored_opens(commit, part, tmp_path):
     assert len(released) > 500
     found = differences(released, run(ROOT, tmp_path, "open", part))
     assert not found, describe(found)
+
+    # What the checkout stores itself must lose nothing either.
+    today = tmp_path / "today"
+    today.mkdir()
+    found = differences(released, run(ROOT, today, "save", part))
+    assert not found, describe(found)

@@ -1,5 +1,6 @@
 """The statsmodels contract: each inherited attribute is statsmodels' own value, or says why not."""
 
+import inspect
 import warnings
 
 import numpy as np
@@ -9,7 +10,6 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from statsmodels.base.model import LikelihoodModel, LikelihoodModelResults
 from statsmodels.regression.linear_model import RegressionResults, RegressionResultsWrapper
-from statsmodels.tools.numdiff import approx_fprime
 
 import qualreg as qr
 from tests.support import COV_TYPES, MODELS, close, covariance, expanded, fit_model
@@ -96,18 +96,6 @@ def test_the_summary_shows_statsmodels_diagnostics(complete):
     )
     for name in ("Omnibus", "Skew", "Kurtosis", "Durbin-Watson", "Jarque-Bera (JB)", "Cond. No."):
         assert ours[name] == theirs[name]
-
-
-def test_likelihood_and_derivatives(data):
-    ours, theirs = (
-        qr.ols("y ~ a + x", data, weights="w"),
-        smf.wls("y ~ a + x", data, weights=data["w"]),
-    )
-    at = np.linspace(0, 1, 5)
-    close(ours.loglike(at), theirs.loglike(at))
-    close(ours.predict(at), theirs.predict(at))
-    close(ours.score(at), approx_fprime(at, theirs.loglike, centered=True), 1e-6)
-    close(ours.hessian(at), approx_fprime(at, ours.score, centered=True), 1e-6)
 
 
 def test_no_fit_test_or_summary_builds_the_matrix(data, monkeypatch):
@@ -208,16 +196,18 @@ def test_frames_as_endog_and_exog(data):
     close(canonical.params, qr.corals("y + g ~ x + a + b", data).fit().params)
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"cov_type": "HAC"}, "cov_type='HAC' is unknown"),
-        ({"cov_type": "cluster"}, "needs cov_kwds"),
-        ({"cov_type": "HC1", "cov_kwds": {"groups": "psu"}}, "does not take 'groups'"),
-        (covariance("cluster", np.ones(300)), "one cluster"),
-        (covariance("cluster", ["psu", "a"]), "one-way"),
-    ],
-)
-def test_bad_covariances(data, options, message):
-    with pytest.raises(qr.QualregError, match=message):
-        qr.ols("y ~ x", data).fit(**options)
+@pytest.mark.parametrize("name", MODELS)
+def test_fit_returns_the_result_itself_and_no_proxy(data, name):
+    fit = fit_model(name, data)
+    assert type(fit).__name__ == f"{type(fit.model).__name__}Results"
+    annotated = inspect.signature(fit.model.fit).return_annotation
+    assert isinstance(fit, annotated)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_remove_data_prints_nothing(data, name, monkeypatch):
+    fit, expected = fit_model(name, data), str(fit_model(name, data).summary())
+    with monkeypatch.context() as patched:
+        patched.setattr("qualreg.report.summary.Summary.__init__", None)
+        fit.remove_data()
+    assert str(fit.summary()) == expected

@@ -97,7 +97,7 @@ class ScaledModel(LinearModel):
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
-    ) -> Any:
+    ) -> MORALSResults | CORALSResults:
         """Find the transformations and the weights.
 
         Parameters
