@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -40,9 +40,22 @@ def _index_level(labels: Sequence[Any]) -> pd.Index:
     return pd.Index(list(labels), tupleize_cols=False)
 
 
-def stacked(
-    tables: Sequence[dict[str, Any]], keys: Sequence[tuple[Any, ...]], names: Sequence[str]
-) -> pd.DataFrame:
-    """Set some tables, each a dict of columns, below one another. `keys` label all the rows."""
-    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    return pd.DataFrame(columns, index_of(keys, names))
+class StackedTables:
+    """Tables with the same columns, to be set below one another."""
+
+    def __init__(self) -> None:
+        self._tables: list[dict[str, Any]] = []
+        self._keys: list[tuple[Any, ...]] = []
+
+    def add(self, table: dict[str, Any], keys: Iterable[tuple[Any, ...]]) -> None:
+        """Add a dict of columns, with a key for each of its rows."""
+        self._tables.append(table)
+        self._keys += keys
+
+    def frame(self, index_names: Sequence[str]) -> pd.DataFrame:
+        """Return them all as one."""
+        columns = {
+            name: np.concatenate([table[name] for table in self._tables])
+            for name in self._tables[0]
+        }
+        return pd.DataFrame(columns, index_of(self._keys, index_names))

@@ -36,7 +36,7 @@ class LeastSquaresEquations(EstimatingEquations):
         self.factorisations = [solution] * n_outcomes
         self.df_resid = [self.table.nobs - solution.rank - absorbed] * n_outcomes
         self.effects = solution.effects.T.ravel()
-        self.inverse = solution.inverse
+        self.r_inverse = solution.r_inverse
 
     def model_covariance(self) -> float:
         """Return s^2. For several outcomes it is NaN: a MANOVA has its own classical tests."""

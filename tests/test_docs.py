@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 
 import qualreg as qr
 from qualreg.cli import main
@@ -84,5 +85,14 @@ def test_the_six_rows_of_the_architecture_page_are_what_the_engine_computes():
     close(numbers(table), solution.table.gram)
     close(numbers(coding), np.hstack([fit.model._coding().toarray(), solution.outcomes]))
     close(numbers(factor), np.hstack([solution.upper, solution.effects]), 0, 5e-4)
-    close(numbers(q), fit.model.exog @ solution.inverse, 0, 5e-4)
+    close(numbers(q), fit.model.exog @ solution.r_inverse, 0, 5e-4)
     close([*fit.params, *fit.term_tests(1)["sum_sq"], fit.ssr], [-0.5, 3, 0.375, 96, 18.75, 15.25])
+    close([fit.uncentered_tss, fit.scale, fit.bse["age"]], [1666, 5.083, 0.195], 0, 5e-4)
+
+
+def test_the_covariance_on_the_architecture_page_works(data, monkeypatch):
+    example = {}
+    exec(blocks(ROOT / "docs" / "architecture.md", "python")[0], example)
+    monkeypatch.setattr("qualreg.covariance.COVARIANCES", [example["White"]])
+    expected = smf.ols("y ~ a + x", data).fit(cov_type="HC0")
+    close(qr.ols("y ~ a + x", data).fit(cov_type="white").bse, expected.bse)

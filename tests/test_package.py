@@ -50,7 +50,7 @@ def test_imports_run_one_way(layer):
     trees = [tree for path, tree in TREES.items() if path.startswith((f"{layer}/", f"{layer}.py"))]
     assert trees
     used = layers(name for tree in trees for name in imported(tree))
-    assert used <= MAY_IMPORT[layer] | {layer, "errors", "labels"}
+    assert used <= MAY_IMPORT[layer] | {layer, "errors", "labels", "progress"}
 
 
 @pytest.mark.parametrize("method", ["ols", "mca", "lpm", "sur", "scoring", "optimal_scaling"])
@@ -80,7 +80,7 @@ def test_only_the_covariances_ask_which_kind_they_are():
         for node in ast.walk(comparison)
         if isinstance(node, ast.Constant) and node.value in names
     }
-    assert asking == {"cli", "storage"}  # the option --groups, and format 1
+    assert asking == {"covariance", "cli", "storage"}  # the option --groups, and format 1
 
 
 def test_one_assignment_to_a_line():

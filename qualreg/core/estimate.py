@@ -1,7 +1,8 @@
 """Coefficients with their covariance, and Wald statistics that do not depend on units.
 
-With X = QR, an estimate b is held as its *effects* c = Rb, so that Xb = Qc. Anything linear in b
-is L @ c for some rows of *loadings* L; for b itself they are R^-1. With V the covariance of c,
+With X = QR, an estimate b is held as its *effects* c = Rb, so that Xb = Qc. (They are not the
+effects of categories.) Anything linear in b is L @ c for some rows of *loadings* L; for b itself
+they are R^-1. With V the covariance of c,
 
     the covariance of L @ c is   L V L'
     Wald's chi-square for D'c = d is   (D'c - d)' (D'VD)^-1 (D'c - d)
@@ -32,7 +33,7 @@ class Estimate:
         c, of length r.
     effect_covariance
         V: an r x r matrix, or for classical least squares the number s^2, which stands for s^2 I.
-    inverse
+    r_inverse
         R^-1, which takes effects to coefficients.
     df
         The degrees of freedom of tests.
@@ -44,7 +45,7 @@ class Estimate:
 
     effects: Array
     effect_covariance: Array | float
-    inverse: Array
+    r_inverse: Array
     df: DegreesOfFreedom
     max_rank: float = np.inf
     n_clusters: int = 0
@@ -57,17 +58,17 @@ class Estimate:
     @cached_property
     def params(self) -> Array:
         """The coefficients."""
-        return self.inverse @ self.effects
+        return self.r_inverse @ self.effects
 
     @cached_property
     def bse(self) -> Array:
         """Their standard errors."""
-        return self.std_err(self.inverse)
+        return self.std_err(self.r_inverse)
 
     @cached_property
     def cov_params(self) -> Array:
         """Their covariance."""
-        return self.covariance_of(self.inverse)
+        return self.covariance_of(self.r_inverse)
 
     def covariance_of(self, loadings: Array) -> Array:
         """Return the covariance of `loadings @ effects`."""

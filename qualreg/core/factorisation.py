@@ -8,7 +8,9 @@ squares is the squared length of a short vector and the regressors' units do not
     n rows, p columns of Z, k columns of X, rank r
     Z  n x p        X  n x k        Q  n x r        R = Q'WX  r x k
 
-Nothing here involves an outcome, so any model with a design can use it.
+Elsewhere, where X has no aliased columns left, k is its rank. A `Factorisation` is often called
+`x` in the code, since it stands for X. Nothing here involves an outcome, so any model with a design
+can use it.
 """
 
 from collections.abc import Callable
@@ -70,7 +72,7 @@ class Factorisation:
         return self.coordinates[:, self.kept] if len(self.aliased) else self.coordinates
 
     @cached_property
-    def inverse(self) -> Array:
+    def r_inverse(self) -> Array:
         """The inverse of `upper`. It takes coordinates to coefficients."""
         return invert_upper(self.upper)
 

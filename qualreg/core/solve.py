@@ -53,21 +53,21 @@ class Solution(Factorisation):
     @property
     def params(self) -> Array:
         """The first outcome's coefficients on the kept columns."""
-        return self.inverse @ self.effects[:, 0]
+        return self.r_inverse @ self.effects[:, 0]
 
     @property
     def fitted(self) -> Array:
         """The first outcome's fitted values, as a combination of Z."""
         return self.to_space(self.effects[:, 0])
 
-    def combine(self, weights: Array) -> "Solution":
-        """Return the regression of `Y @ weights`."""
+    def combine(self, mixture: Array) -> "Solution":
+        """Return the regression of `Y @ mixture`."""
         return replace(
             self,
-            outcomes=self.outcomes @ weights,
-            residuals=self.residuals @ weights,
-            effects=self.effects @ weights,
-            residual_products=weights.T @ self.residual_products @ weights,
+            outcomes=self.outcomes @ mixture,
+            residuals=self.residuals @ mixture,
+            effects=self.effects @ mixture,
+            residual_products=mixture.T @ self.residual_products @ mixture,
         )
 
     def restricted(self, coding: Any) -> "Solution":
@@ -122,6 +122,11 @@ class _Replacement(NamedTuple):
     slopes: Array
 
 
+def _entry_columns(matrix: Any) -> Array:
+    """Return the column of each stored entry of a sparse matrix. `matrix.indices` has its row."""
+    return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+
+
 class _WorkingColumns:
     """[X Y] as combinations of Z, changed for accuracy in ways that `restore` undoes."""
 
@@ -134,25 +139,28 @@ class _WorkingColumns:
         self.k = coding.shape[1]
         self.replacements: list[_Replacement] = []
 
-        # The row and the column of each entry that is not zero.
-        width = matrix.shape[1]
-        entry_rows = matrix.indices
-        entry_columns = np.repeat(np.arange(width), np.diff(matrix.indptr))
-
-        # Among indicators a dependence is exact, so no second pass is needed to tell.
-        has_numbers = entry_columns[~table.space.is_indicator()[entry_rows]]
-        self.indicators_only = np.arange(width) < has_numbers.min(initial=self.k)
+        # Among indicators a dependence is exact, so no second pass is needed to tell. That holds
+        # for the columns of X before the first that has numbers.
+        has_numbers = _entry_columns(matrix)[~table.space.is_indicator()[matrix.indices]]
+        self.indicators_only = np.arange(matrix.shape[1]) < has_numbers.min(initial=self.k)
 
         # The size of the numbers that each column is made of, which sets its rounding error.
         self.magnitudes = abs(matrix).T @ np.sqrt(np.diag(table.gram))
+        self._set_constants_aside()
 
-        # After an intercept, a column's multiple of the constant changes nothing but could cost
-        # digits. It is set aside in `shifts`.
-        on_constant = entry_rows == 0
-        self.shifts = np.bincount(entry_columns[on_constant], matrix.data[on_constant], width)
-        self.has_intercept = self.k > 0 and matrix.indptr[1] == 1 and self.shifts[0] == 1
+    def _set_constants_aside(self) -> None:
+        """Take each later column's multiple of the constant out, if X starts with an intercept.
+
+        It changes nothing there but could cost digits. It is kept in `shifts`.
+        """
+        matrix = self.matrix
+        columns = _entry_columns(matrix)
+        on_constant = matrix.indices == 0
+        self.shifts = np.bincount(columns[on_constant], matrix.data[on_constant], matrix.shape[1])
+        first_has_one_entry = self.k > 0 and matrix.indptr[1] == 1
+        self.has_intercept = first_has_one_entry and self.shifts[0] == 1
         if self.has_intercept:
-            matrix.data[on_constant & (entry_columns > 0)] = 0
+            matrix.data[on_constant & (columns > 0)] = 0
 
     def cholesky(self) -> _Cholesky:
         """Factor the cross-products, and find the weak and the aliased columns."""

@@ -20,13 +20,12 @@ class Covariance(ABC):
     options
         The keys that it takes in `cov_kwds`.
     robust
-        Whether it stays valid when the model's own variances are wrong.
+        Whether it stays valid when the model's own variances are wrong. If so, `use_t` is False
+        by default.
     needs_large_sample
         Whether summaries should warn of small samples.
     resampling_unit
         The side column whose groups the bootstrap and cross-validation keep whole. None for rows.
-    in_statsmodels
-        Whether statsmodels' `OLS` computes it from its name alone.
     """
 
     name: ClassVar[str]
@@ -34,7 +33,11 @@ class Covariance(ABC):
     robust: ClassVar[bool] = True
     needs_large_sample: ClassVar[bool] = False
     resampling_unit: ClassVar[str | None] = None
-    in_statsmodels: ClassVar[bool] = False
+
+    @property
+    def in_statsmodels(self) -> bool:
+        """Whether statsmodels' `OLS` computes it from its name alone."""
+        return self.name in ("nonrobust", "HC0", "HC1", "HC2", "HC3")
 
     @classmethod
     def side_columns(cls, options: Mapping[str, Any], sample: Sample) -> dict[str, SideColumn]:

@@ -10,14 +10,13 @@ class Classical(Covariance):
 
     name = "nonrobust"
     robust = False
-    in_statsmodels = True
 
     def estimate(self, equations: EstimatingEquations) -> Estimate:
         """Take the model's word for the variances."""
         return Estimate(
             equations.effects,
             equations.model_covariance(),
-            equations.inverse,
+            equations.r_inverse,
             equations.residual_degrees_of_freedom,
         )
 

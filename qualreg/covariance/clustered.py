@@ -1,11 +1,16 @@
 """The clustered covariance, which allows any correlation among the rows of a cluster.
 
-Add up the rows' scores within each of the G clusters, and treat the totals as independent:
+There are n observations in G clusters, with weights w, residuals e, and a design X of rank k. Add
+up the rows' *scores* x_i w_i e_i within each cluster, and treat the totals as independent:
 
-    t_g  = the sum over the rows i of cluster g of  q_i w_i e_i
-    meat = G / (G - 1) * (n - 1) / (n - k) * the sum over g of  t_g t_g'
+    t_g    = the sum over the rows i of cluster g of  x_i w_i e_i
+    meat   = G / (G - 1) * (n - 1) / (n - k) * the sum over g of  t_g t_g'
+    Cov(b) = (X'WX)^-1 meat (X'WX)^-1
 
-The totals add up to zero, so the meat has rank G - 1 at most. Tests have G - 1 degrees of freedom.
+The code puts Q for X, which gives the covariance of the effects (see `equations.py`).
+
+The totals add up to zero, so the meat has rank G - 1 at most. F tests have G - 1 denominator
+degrees of freedom, and so have t tests under ``use_t=True``.
 """
 
 from collections.abc import Mapping
@@ -54,7 +59,9 @@ class Clustered(Covariance):
         if groups is None:
             raise QualregError("cov_type='cluster' needs cov_kwds={'groups': column name}.")
         sample.require_table("A clustered covariance")
-        return {"groups": SideColumn(_one_way(groups, sample), "the cluster groups")}
+        return {
+            "groups": SideColumn(_one_way(groups, sample), "the cluster groups", categorical=True)
+        }
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any], sample: Sample) -> Self:
@@ -72,8 +79,9 @@ class Clustered(Covariance):
             equations.factorisations, lambda a, b: inner_products(totals[a], totals[b])
         )
         if self.corrected:
-            factor = (equations.table.nobs - 1) * n_clusters / (n_clusters - 1)
-            meat = equations.over_df_resid(meat, factor)
+            # G / (G - 1) * (n - 1), over n - k
+            numerator = (equations.table.nobs - 1) * n_clusters / (n_clusters - 1)
+            meat = equations.times_small_sample_factor(meat, numerator)
         return meat, n_clusters
 
     def estimate(self, equations: EstimatingEquations) -> Estimate:
@@ -82,7 +90,7 @@ class Clustered(Covariance):
         return Estimate(
             equations.effects,
             equations.sandwich(meat),
-            equations.inverse,
+            equations.r_inverse,
             DegreesOfFreedom(n_clusters - 1),
             max_rank=n_clusters - 1,
             n_clusters=n_clusters,

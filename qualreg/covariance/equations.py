@@ -50,7 +50,7 @@ class EstimatingEquations(ABC):
         X = QR of each equation.
     df_resid
         n - k of each equation.
-    effects, inverse
+    effects, r_inverse
         As in `Estimate`.
     """
 
@@ -58,7 +58,7 @@ class EstimatingEquations(ABC):
     factorisations: Sequence[Factorisation]
     df_resid: Sequence[float]
     effects: Array
-    inverse: Array
+    r_inverse: Array
 
     @abstractmethod
     def model_covariance(self) -> Array | float:
@@ -80,9 +80,10 @@ class EstimatingEquations(ABC):
         """N - k, or in a system the least of them."""
         return ResidualDegreesOfFreedom(float(min(self.df_resid)))
 
-    def over_df_resid(self, meat: Array, numerator: float) -> Array:
+    def times_small_sample_factor(self, meat: Array, numerator: float) -> Array:
         """Multiply a meat, in place, by `numerator / (n - k)`. Each equation has its own k."""
         ranks = [factorisation.rank for factorisation in self.factorisations]
+        # Rows and columns each get the square root, so a block across equations gets the mean.
         root = np.sqrt(numerator / np.repeat(self.df_resid, ranks))
         meat *= root
         meat *= root[:, None]
@@ -97,18 +98,18 @@ def system_chunk_rows(space: IndicatorSpace, n_equations: int) -> int:
 def cross_blocks(
     table: CrossProductTable,
     factorisations: Sequence[Factorisation],
-    weights: Callable[[IndicatorRows], Any],
+    diagonals: Callable[[IndicatorRows], Any],
 ) -> Array:
     """Return the symmetric matrix whose block (a, b) is Q_a' diag(v_ab) Q_b.
 
-    `weights(z)[a][b]` is v_ab for the rows of a chunk. A repeated row counts each time.
+    `diagonals(z)[a][b]` is v_ab for the rows of a chunk. A repeated row counts each time.
     """
     space = table.space
     pairs = list(combinations_with_replacement(range(len(factorisations)), 2))
 
     def count(chunk: Chunk) -> list[SmallTables]:
         z = space.read(chunk)
-        v = weights(z)
+        v = diagonals(z)
         return [z.cross_products(multiply(v[a][b], chunk.counts)) for a, b in pairs]
 
     summed = table.rows.sum(count, system_chunk_rows(space, len(factorisations)))

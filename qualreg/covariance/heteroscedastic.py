@@ -48,7 +48,6 @@ class HC0(Covariance):
 
     name = "HC0"
     needs_large_sample = True
-    in_statsmodels = True
 
     def meat(self, equations: EstimatingEquations) -> Array:
         """Return the estimated covariance of the scores' total."""
@@ -59,7 +58,7 @@ class HC0(Covariance):
         return Estimate(
             equations.effects,
             equations.sandwich(self.meat(equations)),
-            equations.inverse,
+            equations.r_inverse,
             equations.residual_degrees_of_freedom,
         )
 
@@ -81,7 +80,8 @@ class HC1(HC0):
 
     def meat(self, equations: EstimatingEquations) -> Array:
         """Return HC0's meat times n / (n - k)."""
-        return equations.over_df_resid(_sum_of_squared_scores(equations), equations.table.nobs)
+        meat = _sum_of_squared_scores(equations)
+        return equations.times_small_sample_factor(meat, equations.table.nobs)
 
 
 class HC2(HC0):

@@ -47,7 +47,7 @@ class SideColumn:
 
     source: Any
     description: str
-    categorical: bool = True
+    categorical: bool
 
     @property
     def name(self) -> str:

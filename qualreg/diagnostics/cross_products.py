@@ -26,7 +26,7 @@ def bordered(fit: LeastSquaresFit) -> Array:
 
 def swept(fit: LeastSquaresFit) -> Array:
     """Return that matrix after pivoting on X: [[(X'WX)^-1, b], [-b', SSR]]."""
-    inverse = fit.solution.inverse
+    inverse = fit.solution.r_inverse
     b = fit.solution.params
     return np.block([[inverse @ inverse.T, b[:, None]], [-b, fit.ssr]])
 

@@ -61,8 +61,8 @@ class CategoryEffects:
 
     @cached_property
     def loadings(self) -> Array:
-        """Each category's effect, as a row of weights on the estimate's effects."""
-        return self.functions[:, self.factorisation.kept] @ self.factorisation.inverse
+        """The matrix L for which the categories' effects a are `L @ estimate.effects`."""
+        return self.functions[:, self.factorisation.kept] @ self.factorisation.r_inverse
 
     @cached_property
     def differences(self) -> Array:
@@ -70,11 +70,11 @@ class CategoryEffects:
         functions = self.functions.toarray()
         return functions - functions[0]
 
-    def loadings_about(self, weights: Array) -> Array:
-        """Return the loadings of each effect less a weighted mean of all; NaN if not estimable."""
-        loadings = self.loadings - weights @ self.loadings
+    def loadings_about(self, shares: Array) -> Array:
+        """Return the loadings L - P'L of a - P'a, for the `shares` P; NaN where not estimable."""
+        loadings = self.loadings - shares @ self.loadings
         if len(self.factorisation.aliased):
-            functions = self.differences - weights @ self.differences
+            functions = self.differences - shares @ self.differences
             loadings[~self.factorisation.estimable(functions)] = np.nan
         return loadings
 

@@ -1,5 +1,6 @@
 """Comparisons of a term's categories: pair by pair, in other codings, and with another term's."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from qualreg.inference import hypotheses
 from qualreg.inference.categories import CategoryEffects, category_effects, group_level
 from qualreg.inference.distributions import ReferenceDistribution
 from qualreg.inference.fitted import FittedDesign
-from qualreg.labels import stacked
+from qualreg.labels import StackedTables
 
 _ADJUSTMENTS = ("holm", "bonferroni", "sidak", "holm-sidak", "hochberg", "fdr_bh", "fdr_by", "none")
 
@@ -44,13 +45,13 @@ def _pairwise(part: CategoryEffects, estimate: Estimate, use_t: bool) -> dict[st
     """Test a_i - a_j for all i < j. Its variance is V_ii + V_jj - 2 V_ij."""
     i, j = np.triu_indices(len(part.labels), 1)
     loadings = part.loadings - part.loadings[0]  # a large common part would cost digits
-    effects = loadings @ estimate.effects
+    a = loadings @ estimate.effects
     v = estimate.covariance_of(loadings)
-    difference = effects[i] - effects[j]
+    difference = a[i] - a[j]
     std_err = np.sqrt(np.maximum(v[i, i] + v[j, j] - 2 * v[i, j], 0))
     if len(part.factorisation.aliased):
         rows = part.differences
-        by_first = [part.factorisation.estimable(row - rows[a + 1 :]) for a, row in enumerate(rows)]
+        by_first = [part.factorisation.estimable(row - rows[g + 1 :]) for g, row in enumerate(rows)]
         estimable = np.concatenate(by_first)
         difference[~estimable] = np.nan
         std_err[~estimable] = np.nan
@@ -63,35 +64,35 @@ def contrasts(fitted: FittedDesign, term: Term, adjust: str | None, use_t: bool)
     parts = _effects(fitted, term)
     adjust = adjust or "none"
     check_option("adjust", adjust, _ADJUSTMENTS)
-    tables = []
-    keys: list[tuple[Any, ...]] = []
+    tables = StackedTables()
     for part in parts:
         table = _pairwise(part, fitted.estimate, use_t)
         table["pvalue_adj"] = _adjusted(table["pvalue"], adjust)
-        tables.append(table)
-        for i, first in enumerate(part.labels):
-            keys += [(*part.group, first, second) for second in part.labels[i + 1 :]]
-    result = stacked(tables, keys, [*group_level(fitted.design, parts), "category", "versus"])
+        tables.add(table, [(*part.group, *pair) for pair in combinations(part.labels, 2)])
+    result = tables.frame([*group_level(fitted.design, parts), "category", "versus"])
     _warn_if_confounded(term, result["difference"])
     return result
 
 
 def codings(fitted: FittedDesign, term: Term) -> pd.DataFrame:
-    """Express the effects about the omitted category, their plain mean and their weighted mean."""
+    """Express the effects about the omitted category, their plain mean and their weighted mean.
+
+    `effect` is the coefficient of a dummy coded +1 and -1, which is half that of one coded 1 and 0.
+    The "effect coding" whose effects sum to zero is `unweighted`.
+    """
     parts = _effects(fitted, term)
     omitted = fitted.design.references().get(term[-1].name)
-    tables = []
-    keys: list[tuple[Any, ...]] = []
+    tables = StackedTables()
     for part in parts:
         size = len(part.labels)
         base = part.labels.index(omitted) if omitted in part.labels else 0
         dummy, unweighted, mca = (
-            part.loadings_about(weights) @ fitted.estimate.effects
-            for weights in (unit_vector(size, base), np.full(size, 1 / size), part.shares)
+            part.loadings_about(shares) @ fitted.estimate.effects
+            for shares in (unit_vector(size, base), np.full(size, 1 / size), part.shares)
         )
-        tables.append({"dummy": dummy, "effect": dummy / 2, "unweighted": unweighted, "mca": mca})
-        keys += [(*part.group, name) for name in part.labels]
-    result = stacked(tables, keys, [*group_level(fitted.design, parts), "category"])
+        table = {"dummy": dummy, "effect": dummy / 2, "unweighted": unweighted, "mca": mca}
+        tables.add(table, [(*part.group, name) for name in part.labels])
+    result = tables.frame([*group_level(fitted.design, parts), "category"])
     _warn_if_confounded(term, result["mca"])
     return result
 

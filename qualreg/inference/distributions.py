@@ -88,6 +88,6 @@ class ReferenceDistribution:
 
 def coefficient_table(estimate: Estimate, use_t: bool, alpha: float = 0.05) -> pd.DataFrame:
     """Return a row per coefficient: `value`, `low`, `high`, `std_err`, `statistic` and `pvalue`."""
-    reference = ReferenceDistribution(estimate.df.of_contrasts(estimate.inverse), use_t)
+    reference = ReferenceDistribution(estimate.df.of_contrasts(estimate.r_inverse), use_t)
     interval = reference.interval(estimate.params, estimate.bse, alpha)
     return pd.DataFrame(interval | reference.test(estimate.params, estimate.bse))

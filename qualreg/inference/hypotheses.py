@@ -56,11 +56,11 @@ def of_functions(x: Factorisation, functions: Array, *, free_constant: bool = Fa
     unseen = x.null_space
     if free_constant and x.constant is not None:
         adds_one = np.zeros((len(x.lengths), 1))
-        adds_one[x.kept, 0] = x.inverse @ x.constant
+        adds_one[x.kept, 0] = x.r_inverse @ x.constant
         unseen = np.hstack([unseen, adds_one])
     if unseen.size and len(functions):
         functions = _combinations_orthogonal_to(unseen, functions, x.lengths)
-    return of_loadings(functions[:, x.kept] @ x.inverse)
+    return of_loadings(functions[:, x.kept] @ x.r_inverse)
 
 
 def _combinations_orthogonal_to(vectors: Array, functions: Array, lengths: Array) -> Array:
@@ -81,7 +81,7 @@ def of_columns(x: Factorisation, columns: Array, *, free_constant: bool = False)
     if 2 * len(columns) > x.rank:  # it is quicker to name the directions that stay
         staying, _ = np.linalg.qr(np.delete(x.coordinates, columns, axis=1))
         return AllBut(staying)
-    return of_loadings(x.inverse[columns])
+    return of_loadings(x.r_inverse[columns])
 
 
 def of_slopes(x: Factorisation) -> Directions:
@@ -135,5 +135,5 @@ def independent_restrictions(matrix: Array, null: Array) -> tuple[Array, Array]:
 
 def restriction_wald(estimate: Estimate, matrix: Array, null: Array) -> tuple[float, Array]:
     """Return Wald's chi-square for `matrix @ b == null`, and the hypothesis's directions."""
-    directions, upper = thin_qr((matrix @ estimate.inverse).T)
+    directions, upper = thin_qr((matrix @ estimate.r_inverse).T)
     return estimate.wald(directions, solve_upper(upper, null, transposed=True)), directions

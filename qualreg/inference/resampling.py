@@ -4,26 +4,19 @@ A row that the bootstrap draws twice has the count 2, and one that it misses has
 nothing is copied, and any estimator that takes frequency weights can be resampled.
 """
 
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from qualreg.core.arrays import Array
 from qualreg.core.chunk import Chunk
-from qualreg.core.rows import MemoryRows, Rows, T
+from qualreg.core.rows import MemoryRows, Rows
 from qualreg.errors import QualregError, UnavailableError, check_count
+from qualreg.progress import progress
 
 _MAX_PERMUTED_ROWS = 20_000_000
-
-
-def progress(items: Iterable[T], total: int, name: str) -> Iterable[T]:
-    """Show a bar once a run has taken two seconds, if someone is watching."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(items, name, total, leave=False, delay=2, disable=not watched)
 
 
 def generator(seed: Any) -> np.random.Generator:
@@ -100,7 +93,7 @@ class Resampler:
                 yield np.where(part == fold, self.counts, 0)
 
     def folds(self, folds: int) -> Iterator[tuple[Rows, Rows]]:
-        """Yield the rows to fit and the rows to score, for random parts of equal size."""
+        """Yield the rows to fit and the rows to score, for random parts of about equal size."""
         check_count("folds", folds, 2)
         if folds > self.n_units:
             raise QualregError(f"folds={folds} is more than the {self.n_units} units to split.")

@@ -94,7 +94,7 @@ class LinearModel(Model):
         if solution.constant is None:
             return None
         # How much each column contributes when a column of ones is regressed on X.
-        parts = np.abs(solution.inverse @ solution.constant) * solution.lengths[solution.kept]
+        parts = np.abs(solution.r_inverse @ solution.constant) * solution.lengths[solution.kept]
         columns = np.flatnonzero(parts > 1e-6 * parts.max())
         return int(columns[0]) if len(columns) == 1 else None
 

@@ -110,7 +110,7 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
         """The inverse of X'WX."""
-        inverse = self._estimate.inverse
+        inverse = self._estimate.r_inverse
         return self._output(pd.DataFrame(inverse @ inverse.T, self._names, self._names))
 
     @property

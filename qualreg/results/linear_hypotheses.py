@@ -50,7 +50,7 @@ def t_test(
     effect = matrix @ estimate.params
     df: float | Array
     if cov_p is None:
-        loadings = matrix @ estimate.inverse
+        loadings = matrix @ estimate.r_inverse
         sd = estimate.std_err(loadings)
         df = estimate.df.of_contrasts(loadings)
     else:

@@ -79,7 +79,7 @@ def _for_table(results: "LinearResults", data: Any) -> _Predicted:
 
 def _for_matrix(results: "LinearResults", matrix: Array, given: Any) -> _Predicted:
     estimate = results._estimate
-    variance = estimate.std_err(matrix @ estimate.inverse) ** 2
+    variance = estimate.std_err(matrix @ estimate.r_inverse) ** 2
     labels = given.index if isinstance(given, pd.DataFrame | pd.Series) else None
     return _Predicted(matrix @ estimate.params, variance, labels)
 

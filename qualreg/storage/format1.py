@@ -36,9 +36,14 @@ _RENAMED: dict[str, dict[str, str | None]] = {
     "Collinearity": {"_unit": "_root"},
     "Design": {"_parts": "_subterms"},
     "EquationResults": {"_names": None},
-    "Estimate": {"omega": "effect_covariance", "covariance": None, "root": None},
+    "Estimate": {
+        "omega": "effect_covariance",
+        "inverse": "r_inverse",
+        "covariance": None,
+        "root": None,
+    },
     "FittedTransformation": {"theta": "values", "offset": "mean"},
-    "GoldbergerWeights": {"settings": "options"},
+    "GoldbergerWeights": {"settings": "options", "p": "fitted_p", "square": "fitted_square"},
     "IndicatorRegression": {"mass": "weight_totals"},
     "IndicatorSpace": {"pair_packs": "small_packs", "packs": "large_packs", "uncrossed": None},
     "Layout": {"cells": "n_known", "coded": "n_coded", "width": "n_basis", "own": "row_columns"},
@@ -61,7 +66,7 @@ _RENAMED: dict[str, dict[str, str | None]] = {
         "_index": None,
         "_scale": None,
     },
-    "Optimum": {"variables": "transformations", "spreads": "deviations", "mass": "weight_total"},
+    "Optimum": {"variables": "transformations", "spreads": "std_devs", "mass": "weight_total"},
     "Predictor": {"gap": "null_combination"},
     "Reader": {"codings": "variables"},
     "RowLayout": {
@@ -72,7 +77,7 @@ _RENAMED: dict[str, dict[str, str | None]] = {
     },
     "Sample": {"codings": "variables", "tally": "row_counts"},
     "ScaledResults": {"_settings": "_search_options"},
-    "Solution": {"errors": "residual_products"},
+    "Solution": {"errors": "residual_products", "inverse": None},
     "Summary": {"_blocks": "_sections"},
     "System": {"_all_regressors": "all_regressors"},
     "ZellnerLeeResults": {"_settings": "_system_options", "_system": None},
@@ -88,7 +93,7 @@ def _chunk(state: State) -> None:
 def _request(state: State) -> None:
     if "groups" in state:
         groups = state.pop("groups")
-        state["side"] = {} if groups is None else {"groups": SideColumn(groups, _GROUPS)}
+        state["side"] = {} if groups is None else {"groups": SideColumn(groups, _GROUPS, True)}
         names = ("weights", "freq_weights", "missing", "max_columns")
         state["options"] = SampleOptions(**{name: state.pop(name) for name in names})
 

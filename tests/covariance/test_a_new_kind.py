@@ -45,7 +45,7 @@ class Tilted(Covariance):
     def side_columns(cls, options, sample):
         return {
             "tilt": SideColumn(options["tilt"], "the tilt", categorical=False),
-            "groups": SideColumn(options["groups"], "the groups"),
+            "groups": SideColumn(options["groups"], "the groups", categorical=True),
         }
 
     def estimate(self, equations):
@@ -57,7 +57,7 @@ class Tilted(Covariance):
 
         meat = cross_blocks(equations.table, equations.factorisations, products)
         df = VaryingDegreesOfFreedom(20)
-        return Estimate(equations.effects, equations.sandwich(meat), equations.inverse, df)
+        return Estimate(equations.effects, equations.sandwich(meat), equations.r_inverse, df)
 
     def note(self, estimate, use_t):
         return "The errors are tilted."

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from tqdm import tqdm
 
+from qualreg import progress
 from qualreg.core.chunk import Chunk
 from qualreg.core.rows import MemoryRows
-from qualreg.inference import resampling
 from qualreg.inference.resampling import Resampler
 from tests.support import close
 
@@ -53,8 +53,8 @@ def test_the_progress_bar_shows_only_in_a_terminal(terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.delitem(resampling.sys.modules, "ipykernel", raising=False)
+    monkeypatch.delitem(progress.sys.modules, "ipykernel", raising=False)
     at_once = partial(tqdm, file=stream)
-    monkeypatch.setattr(resampling, "tqdm", lambda *a, **k: at_once(*a, **k | {"delay": 0}))
-    assert list(resampling.progress(range(3), 3, "bootstrap")) == [0, 1, 2]
+    monkeypatch.setattr(progress, "tqdm", lambda *a, **k: at_once(*a, **k | {"delay": 0}))
+    assert list(progress.progress(range(3), 3, "bootstrap")) == [0, 1, 2]
     assert ("bootstrap" in stream.getvalue()) == terminal

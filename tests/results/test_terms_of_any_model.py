@@ -39,7 +39,7 @@ class LogitEquations(EstimatingEquations):
             x = factorise(CrossProductTable.of(rows.map(weigh), space), design.coding(space))
             gradient = rows.sum(lambda c: space.read(c).sums(residuals(space.read(c))))
             index += x.regress(gradient)
-        self.table, self.factorisations, self.inverse = x.table, [x], x.inverse
+        self.table, self.factorisations, self.r_inverse = x.table, [x], x.r_inverse
         self.df_resid = [x.table.nobs - x.rank]
         self.effects = x.from_space(x.table.gram @ index)
         self.residuals = residuals

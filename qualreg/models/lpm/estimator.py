@@ -8,12 +8,16 @@ OLS is not efficient. Goldberger's estimator has two steps:
 
        b = (X'WX)^-1 X'Wy          X  n x k      y  n      W  diagonal
 
+As in any weighted regression, the covariance of b is s^2 (X'WX)^-1 with s^2 estimated. It would be
+near 1 if the weights were right.
+
 A straight line can give p_i <= 0 or p_i >= 1, and then there is no weight. `out_of_range` says what
 to do about that. With `maxiter` above 1, step 2 is repeated with the new p_i.
 
 An outcome with more than two values is first put on a scale from 0 to 1. For such a u, p (1 - p)
 is only an upper bound on the variance. ``variance="multinomial"`` takes E[u^2 | x] - p^2 instead,
-with the first part from a regression of u^2 on X.
+with the first part from a regression of u^2 on X and with p bounded. That is then kept between
+clip (1 - clip) and p (1 - p).
 """
 
 from dataclasses import dataclass, replace
@@ -61,28 +65,29 @@ class GoldbergerWeights:
 
     Attributes
     ----------
-    p
-        The fitted probability, as a combination of Z.
-    square
+    fitted_p
+        The fitted probability as a *combination* of Z: `z.dot` turns it into a value for each row.
+        See `core/space.py`.
+    fitted_square
         The fitted E[u^2 | x], likewise; None for the binomial variance.
     extent
         The least and the greatest fitted probability.
     """
 
     space: IndicatorSpace
-    p: Array
-    square: Array | None
+    fitted_p: Array
+    fitted_square: Array | None
     options: GLSOptions
     extent: tuple[float, float]
 
     def variances(self, z: IndicatorRows) -> tuple[Array, Array]:
         """Return each row's variance, and whether a bound set it."""
-        p, bounded = self._within_bounds(z.dot(self.p))
+        p, bounded = self._within_bounds(z.dot(self.fitted_p))
         binomial = p * (1 - p)
-        if self.square is None:
+        if self.fitted_square is None:
             return binomial, bounded
         clip = self.options.clip
-        multinomial = z.dot(self.square) - p**2
+        multinomial = z.dot(self.fitted_square) - p**2
         variance = np.minimum(np.maximum(multinomial, clip * (1 - clip)), binomial)
         return variance, bounded | (np.abs(variance - multinomial) > ROUNDING)
 
@@ -92,6 +97,8 @@ class GoldbergerWeights:
         if self.options.out_of_range == "clip":
             return np.clip(p, clip, 1 - clip), (p < clip) | (p > 1 - clip)
         if self.options.out_of_range == "rescale":
+            # The line that takes the least fit to clip and the greatest to 1 - clip. An end that
+            # is already inside does not move.
             low = min(self.extent[0], clip)
             high = max(self.extent[1], 1 - clip)
             p = clip + (p - low) * (1 - 2 * clip) / (high - low)
@@ -101,7 +108,7 @@ class GoldbergerWeights:
         """Leave out the rows that the rule "drop" drops."""
         if self.options.out_of_range != "drop":
             return chunk
-        p = self.space.read(chunk).dot(self.p)
+        p = self.space.read(chunk).dot(self.fitted_p)
         return chunk.take(~is_outside(p))
 
     def weigh(self, chunk: Chunk) -> Chunk:

@@ -21,7 +21,7 @@ def marginal_effects(ols: Solution, endog: Array, exog: Array, link: str) -> Arr
     """Return the marginal effect of each column of `exog`, with the weights of `ols`."""
     weights = ols.table.rows.whole("compare").weighted(np.ones(len(endog)))
     # The model is fitted on orthogonal columns, so that units and offsets do not matter.
-    to_params = ols.inverse * np.sqrt(ols.table.weight_total)
+    to_params = ols.r_inverse * np.sqrt(ols.table.weight_total)
     columns = exog @ to_params
     family = families.Binomial(_LINKS[link]())
     with warnings.catch_warnings():

@@ -6,7 +6,7 @@ Fit the dummy regression. For a predictor with G categories, let
     P   G   their shares of the sample
     m   G   their means of the outcome
 
-Then, with the grand mean M and the outcome's variance s^2,
+Then, with the grand mean M and the outcome's variance s^2 (divided by the weight total, not n - 1),
 
     unadjusted deviations   d = m - M
     adjusted deviations     e = a - P'a         whichever category was omitted
@@ -20,7 +20,7 @@ With ``by=``, all this is done within each group, with the group's own M and s^2
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ from qualreg.design.design import Design
 from qualreg.design.formula import Term, Unit
 from qualreg.inference import hypotheses
 from qualreg.inference.categories import CategoryEffects, category_effects
-from qualreg.labels import stacked
+from qualreg.labels import StackedTables
 from qualreg.least_squares import LeastSquaresFit
 from qualreg.models.mca.predictors import predictor_terms
 
@@ -72,32 +72,30 @@ def deviations(design: Design, fit: LeastSquaresFit) -> Deviations:
 
     # For each predictor, its effects in each group. Without by= all rows are one group.
     terms = predictor_terms(design)
-    effects = [category_effects(design, fit.solution, term, name) for name, term in terms.items()]
+    by_term = {name: category_effects(design, fit.solution, t, name) for name, t in terms.items()}
 
-    category_tables = []
-    category_keys: list[tuple[Any, ...]] = []
-    predictor_rows = []
-    predictor_keys = []
-    for g, predictors in enumerate(zip(*effects, strict=True)):
-        if groups is None:
-            group_deviation = 0.0
-            variance = fit.centered_tss / fit.table.weight_total
-        else:
-            group_deviation = groups["deviation"].iloc[g]
-            variance = groups["variance"].iloc[g]
-        for predictor in predictors:
+    categories = StackedTables()
+    predictors = StackedTables()
+    for g, (group_deviation, variance) in enumerate(_group_moments(fit, groups)):
+        for name, term in terms.items():
+            predictor = by_term[name][g]
+            key = (*predictor.group, name)
             table = _category_table(predictor, fit, sums, group_deviation)
-            category_tables.append(table)
-            category_keys += [(*predictor.group, predictor.name, c) for c in predictor.labels]
-            directions = _no_deviations(design, terms[predictor.name], predictor)
-            predictor_rows.append(_predictor_row(table, variance, fit, directions))
-            predictor_keys.append((*predictor.group, predictor.name))
+            categories.add(table, [(*key, category) for category in predictor.labels])
+            null = _all_zero_hypothesis(design, term, predictor)
+            predictors.add(_predictor_row(table, variance, fit, null), [key])
 
-    outer = [] if nest is None else [nest.bare]
-    categories = stacked(category_tables, category_keys, [*outer, "predictor", "category"])
-    df = categories.pop("df").to_numpy()
-    predictors_table = stacked(predictor_rows, predictor_keys, [*outer, "predictor"])
-    return Deviations(categories, predictors_table, groups, df)
+    index_names = ["predictor"] if nest is None else [nest.bare, "predictor"]
+    by_category = categories.frame([*index_names, "category"])
+    df = by_category.pop("df").to_numpy()
+    return Deviations(by_category, predictors.frame(index_names), groups, df)
+
+
+def _group_moments(fit: LeastSquaresFit, groups: pd.DataFrame | None) -> list[tuple[float, float]]:
+    """Return each group's deviation from the grand mean, and its variance."""
+    if groups is None:
+        return [(0.0, fit.centered_tss / fit.table.weight_total)]
+    return list(zip(groups["deviation"], groups["variance"], strict=True))
 
 
 def _category_table(
@@ -106,7 +104,7 @@ def _category_table(
     """Return d, e and what follows from them, for one predictor in one group."""
     mean = fit.mean + group_deviation
     unadjusted = predictor.totals(sums.deviations) / predictor.weight_totals - group_deviation
-    loadings = predictor.loadings_about(predictor.shares)  # of a - P'a
+    loadings = predictor.loadings_about(predictor.shares)  # a = Lc, so a - P'a = (L - P'L) c
     adjusted = loadings @ fit.estimate.effects
     return {
         "n": np.rint(predictor.totals(sums.counts)).astype(np.int64),
@@ -136,7 +134,9 @@ def _predictor_row(
     }
 
 
-def _no_deviations(design: Design, term: Term, predictor: CategoryEffects) -> hypotheses.Directions:
+def _all_zero_hypothesis(
+    design: Design, term: Term, predictor: CategoryEffects
+) -> hypotheses.Directions:
     """Return the hypothesis that a predictor's adjusted deviations are all zero."""
     x = predictor.factorisation
     if predictor.group:  # a group has no columns of its own to drop

@@ -98,7 +98,7 @@ class MultipleClassificationResults(CategoricalOLSResults):
         yname, title : str, optional
             Other names for the outcome and the report.
         xname
-            Not used: the table is by category.
+            Must be None: the table is by category.
         alpha : float
             One less the confidence level of the covariates' intervals.
         slim : bool

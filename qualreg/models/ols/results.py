@@ -128,7 +128,7 @@ class CategoricalOLSResults(TermResults, LinearResults):
         """Return statsmodels' leverage and influence measures. This builds the design matrix."""
         return self._dense_fit("get_influence").get_influence()
 
-    # What Whelan's program printed.
+    # The tables of Whelan's program BRENDSC.
 
     def cross_products(self) -> CrossProducts:
         """Return the cross-products and correlations, before and after pivoting.

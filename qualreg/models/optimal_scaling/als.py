@@ -60,8 +60,8 @@ def _update(
 
     # The target is the transformation's present part of the composite, plus the mean gap.
     gap_sums = np.zeros(old.shape)
-    for member, sign in zip(members, direction, strict=True):
-        gap_sums += sign * problem.column_covariances(member, gap)
+    for member, share in zip(members, direction, strict=True):
+        gap_sums += share * problem.column_covariances(member, gap)
     new = length * old
     mean_square = np.zeros(len(length))
     for columns, cone in transformation.pieces:
@@ -73,12 +73,12 @@ def _update(
     # and has no weight until step 2.
     variance = mean_square - (problem.column_means(transformation) @ new) ** 2
     varies = variance > np.maximum(1e-10 * mean_square, 1e-22)
-    deviation = np.sqrt(np.where(varies, variance, 0))
-    standardised = np.divide(new, deviation, out=old.copy(), where=varies)
-    for member, sign in zip(members, direction, strict=True):
+    std_dev = np.sqrt(np.where(varies, variance, 0))
+    standardised = np.divide(new, std_dev, out=old.copy(), where=varies)
+    for member, share in zip(members, direction, strict=True):
         own = problem.slices[member]
         values[own] = standardised
-        weights[member] = sign * deviation
+        weights[member] = share * std_dev
         gap[own] = -weights[member] * standardised
 
 

@@ -83,16 +83,16 @@ def optimise(scalings: Sequence[Scaling], rows: Rows, options: SearchOptions) ->
 
     problem, run, transformations = solved
     covariances = problem.covariance_matrix(run.values)
-    deviations = np.sqrt(np.maximum(np.diag(covariances), 1e-300))
+    std_devs = np.sqrt(np.maximum(np.diag(covariances), 1e-300))
     weights, _ = problem.best_weights(run.values[:, None])
     shared_means = [t.mean for t in transformations for _ in t.scaling.keys]
     return Optimum(
         transformations=transformations,
         is_outcome=problem.is_outcome,
-        weights=weights[:, 0] * deviations,
-        correlations=covariances / np.outer(deviations, deviations),
+        weights=weights[:, 0] * std_devs,
+        correlations=covariances / np.outer(std_devs, std_devs),
         means=problem.sum_by_variable(problem.means * run.values) - shared_means,
-        deviations=deviations,
+        std_devs=std_devs,
         history=run.history,
         classical=float(np.sqrt(classical_rsquared[0])),
         converged=run.converged,

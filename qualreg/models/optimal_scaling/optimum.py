@@ -78,7 +78,7 @@ class Optimum:
     weights
         Of the standardised variables. The outcomes' composite has variance 1, and the predictors'
         is its regression.
-    means, deviations
+    means, std_devs
         Of the transformed variables. They differ from 0 and 1 only for variables that share a
         transformation, which is standardised over them all.
     history
@@ -96,7 +96,7 @@ class Optimum:
     weights: Array
     correlations: Array
     means: Array
-    deviations: Array
+    std_devs: Array
     history: list[float]
     classical: float
     converged: bool
@@ -126,7 +126,7 @@ class Optimum:
 
     def standardise(self, transformed: Array) -> Array:
         """Give each variable, also one that shares a transformation, mean 0 and variance 1."""
-        return (transformed - self.means[:, None]) / self.deviations[:, None]
+        return (transformed - self.means[:, None]) / self.std_devs[:, None]
 
     def composites(self, transformed: Array) -> Array:
         """Return the predictors' composite and the outcomes': 2 x rows."""

@@ -70,7 +70,7 @@ class Problem:
         if self.is_centred:
             moments = moments - np.outer(means, means)
         self.rows_of = [moments[own] for own in slices]
-        self.work_per_start = moments.size + 20 * len(means)
+        self.work_per_start = moments.size + 20 * len(means)  # the table, and 20 vectors
 
         self.variable_of = np.repeat(np.arange(len(slices)), [s.stop - s.start for s in slices])
         self.is_outcome = np.zeros(len(slices), bool)

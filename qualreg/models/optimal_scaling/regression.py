@@ -11,6 +11,7 @@ from scipy import sparse
 
 from qualreg.core.arrays import Array, ratio
 from qualreg.core.chunk import Chunk
+from qualreg.core.estimate import Estimate
 from qualreg.core.packing import Block
 from qualreg.core.rows import Rows
 from qualreg.core.solve import Solution, solve
@@ -20,6 +21,7 @@ from qualreg.design.reader import Reader
 from qualreg.design.sample import Sample
 from qualreg.errors import warn
 from qualreg.inference.prediction import Predictor
+from qualreg.least_squares import LeastSquaresFit
 from qualreg.models.optimal_scaling.curves import Curve
 from qualreg.models.optimal_scaling.optimum import Optimum
 
@@ -45,7 +47,7 @@ class TransformNewRows:
 
     curves: list[Curve]
     means: Array
-    deviations: Array
+    std_devs: Array
 
     def __call__(self, chunk: Chunk) -> Chunk:
         """Transform a chunk. The outcomes are left at zero."""
@@ -57,7 +59,7 @@ class TransformNewRows:
                 continue
             x = scaling.new_position(chunk, key)
             partition = scaling.partition(chunk)
-            variables[i] = (curve.at(x, partition) - self.means[i]) / self.deviations[i]
+            variables[i] = (curve.at(x, partition) - self.means[i]) / self.std_devs[i]
             if curve.is_beyond(x, partition):
                 warn(
                     f"{scaling.name} has values beyond those fitted. They get the transformed "
@@ -94,8 +96,18 @@ def transforming_predictor(optimum: Optimum, sample: Sample, space: IndicatorSpa
             for key in scaling.keys:
                 variables[key] = scaling.info_for_new_data(variables[key])
     reader = Reader(sample.reader(keys).factors, variables)
-    transform = TransformNewRows(optimum.curves, optimum.means, optimum.deviations)
+    transform = TransformNewRows(optimum.curves, optimum.means, optimum.std_devs)
     return Predictor(reader, space, prepare=transform)
+
+
+def canonical_estimate(fit: LeastSquaresFit, optimum: Optimum) -> Estimate:
+    """Return the predictors' weights scaled so that their composite has variance 1.
+
+    The regression's fitted values have the standard deviation R, the canonical correlation. So
+    the matrix that takes its effects to its coefficients is divided by that.
+    """
+    correlation = np.sqrt(optimum.rsquared) or np.nan
+    return replace(fit.estimate, r_inverse=fit.estimate.r_inverse / correlation)
 
 
 def pratt_importance(solution: Solution) -> Array:

@@ -1,6 +1,6 @@
 """What `morals(...).fit()` and `corals(...).fit()` return."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from qualreg.least_squares import LeastSquaresFit
 from qualreg.models.optimal_scaling import overfitting, summary
 from qualreg.models.optimal_scaling.estimator import SearchOptions
 from qualreg.models.optimal_scaling.optimum import Optimum
-from qualreg.models.optimal_scaling.regression import pratt_importance
+from qualreg.models.optimal_scaling.regression import canonical_estimate, pratt_importance
 from qualreg.models.optimal_scaling.resampling_results import (
     PermutationTest,
     ScaledValidation,
@@ -271,10 +271,7 @@ class CORALSResults(ScaledResults, ResultsWrapper):
         self, model: "ScaledModel", options: InferenceOptions, search_options: SearchOptions
     ) -> None:
         fit = LeastSquaresFit(model._solution, options.covariance, model._absorbed)
-        # The regression's fitted values have the standard deviation R. Dividing by it gives 1.
-        correlation = np.sqrt(model._optimum.rsquared) or np.nan
-        estimate = replace(fit.estimate, inverse=fit.estimate.inverse / correlation)
-        super().__init__(model, estimate, options)
+        super().__init__(model, canonical_estimate(fit, model._optimum), options)
         self._fit = fit
         self._search_options = search_options
         self.nobs = fit.nobs

@@ -110,8 +110,8 @@ class Search:
             drawn.append(values[:, 0])
 
         variances = np.diag(problem.covariance_matrix(problem.join(drawn)))
-        deviations = np.sqrt(np.maximum(variances, 0))
+        std_devs = np.sqrt(np.maximum(variances, 0))
         for i, transformation in enumerate(problem.transformations):
-            deviation = deviations[transformation.members].mean()
-            drawn[i] = drawn[i] / deviation if deviation > 1e-6 else classical[i]
+            std_dev = std_devs[transformation.members].mean()
+            drawn[i] = drawn[i] / std_dev if std_dev > 1e-6 else classical[i]
         return problem.join(drawn)

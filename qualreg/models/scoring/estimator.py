@@ -14,9 +14,9 @@ For a scale with mean zero,
 and this is greatest for the first eigenvector of M^-1 H. The eigenvalues are the squared canonical
 correlations of D with X.
 
-Rubinfeld's own method, OQDV, is a sequence of least-squares fits: each category's next score is
-the mean fitted value of its rows. Those means are M^-1 H s, so that is power iteration, and it
-tends to the same eigenvector.
+Rubinfeld's own method is OQDV, for OLS with a qualitative dependent variable: each category's
+next score is the mean fitted value of its rows. Those means are M^-1 H s, so that is power
+iteration, and it tends to the same eigenvector.
 
 One regression of all the indicators gives H. After that no step reads a row.
 """
@@ -192,7 +192,7 @@ def replicate(
         scale = anchored(regression.roots.scales[:, 0], anchors)
     except TiedAnchorsError:
         return Replicate(None)
-    params = solution.inverse @ (solution.effects @ scale)
+    params = solution.r_inverse @ (solution.effects @ scale)
     return Replicate(np.concatenate([scale, params]))
 
 

@@ -40,7 +40,7 @@ class Manova:
         p = self.solution.effects.shape[1]
         q = directions.shape[1]
         log_lambda = self._log_lambda(directions) if q and self.df_resid >= p else np.nan
-        if self.estimate.is_spherical:
+        if self.estimate.is_spherical:  # a classical covariance: no robust matrix was estimated
             test = _rao_f(log_lambda, p, q, self.df_resid)
         else:
             test = wald_f(self.estimate, np.kron(np.eye(p), directions))
@@ -84,8 +84,8 @@ def _rao_f(log_lambda: float, p: int, q: int, df_resid: float) -> JointTest:
 def bartlett_test(roots: Array, nobs: float, n_regressors: int, n_categories: int) -> JointTest:
     """Test that all roots r but the first are zero.
 
-    With k regressors and G categories, -(n - 1 - (k + G) / 2) times the sum of log(1 - r) is
-    chi-square on (k - 1) (G - 2).
+    With m regressors and G categories, -(n - 1 - (m + G) / 2) times the sum of log(1 - r) is
+    chi-square on (m - 1) (G - 2).
     """
     with np.errstate(divide="ignore"):
         log_lambda = np.log1p(-roots[1:]).sum()

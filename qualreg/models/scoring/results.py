@@ -16,7 +16,7 @@ from qualreg.inference.options import InferenceOptions
 from qualreg.models.scoring import allocation, estimator, summary
 from qualreg.models.scoring.estimator import IndicatorRegression, ScalePath
 from qualreg.models.scoring.manova import Manova, bartlett_test
-from qualreg.models.scoring.summary import WilksTest
+from qualreg.models.scoring.wilks_results import WilksTest, wilks_in_words
 from qualreg.report.summary import Summary
 from qualreg.results.bootstrap import Bootstrap, run_bootstrap
 from qualreg.results.conditional import ConditionalResults
@@ -116,7 +116,7 @@ class OptimalScoringResults(ConditionalResults):
     def wilks(self) -> WilksTest:
         """The test of no relation at all: Rao's F, or under a robust covariance Wald's."""
         test, wilks_lambda = self._manova.test(hypotheses.of_slopes(self._fit.solution))
-        return summary.wilks_in_words(test, wilks_lambda, self.model.endog_names)
+        return wilks_in_words(test, wilks_lambda, self.model.endog_names)
 
     @property
     def fvalue(self) -> float:

@@ -1,13 +1,11 @@
 """The summary and the plot of an estimated scale."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from qualreg.core.arrays import ratio
-from qualreg.inference.distributions import JointTest
 from qualreg.report import plots
 from qualreg.report.statistics import F_COLUMNS, coefficient_grid, size_facts
 from qualreg.report.summary import Summary
@@ -22,7 +20,6 @@ from qualreg.report.tables import (
     pvalues,
     show,
 )
-from qualreg.results.hypothesis_test import HypothesisTest
 from qualreg.results.notes import reference_notes, regression_notes, untestable_notes
 from qualreg.results.validation import allocation_grid, allocation_note
 
@@ -37,33 +34,6 @@ _SCALE_COLUMNS = {
     "variance": ("Residual variance", amounts),
 }
 _TEST_COLUMNS = {"df": F_COLUMNS["df"], "wilks_lambda": ("Wilks' lambda", fixed(4)), **F_COLUMNS}
-
-
-@dataclass(frozen=True, repr=False)
-class WilksTest(HypothesisTest):
-    """A `HypothesisTest` whose F comes from Wilks' lambda.
-
-    Attributes
-    ----------
-    wilks_lambda : float
-        The share of the generalised variance that is left unexplained.
-    """
-
-    wilks_lambda: float = np.nan
-
-
-def wilks_in_words(test: JointTest, wilks_lambda: float, outcome: str) -> WilksTest:
-    """Give the overall test its title and its null hypothesis."""
-    return WilksTest(
-        _title="Wilks' test",
-        null=f"{outcome} is unrelated to the regressors",
-        statistic=test.statistic,
-        pvalue=test.pvalue,
-        df=test.df,
-        _df_denom=test.df_denom,
-        _note=f"Wilks' lambda is {wilks_lambda:.4f}.",
-        wilks_lambda=wilks_lambda,
-    )
 
 
 def cautions(results: "OptimalScoringResults") -> list[str]:

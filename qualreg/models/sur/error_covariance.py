@@ -58,7 +58,7 @@ def constant(inverse: Array) -> Precision:
 
 
 @dataclass(frozen=True)
-class ImpliedDeviations:
+class ImpliedStdDevs:
     """The matrices D_i.
 
     Attributes
@@ -94,7 +94,7 @@ class ImpliedDeviations:
         """Return the function that gives each row's D^-1 e. `residuals` are combinations of Z."""
         return lambda z: each_row_times(self.inverse(z), z.dot_each(residuals))
 
-    def around(self, psi_inverse: Precision) -> Precision:
+    def precision_with(self, psi_inverse: Precision) -> Precision:
         """Return the function that gives each row's (D Psi D)^-1."""
 
         def precision(z: IndicatorRows) -> Array:
@@ -113,16 +113,16 @@ def _multinomial_inverse_root(shares: Array) -> Array:
     return roots.transpose(1, 2, 0)
 
 
-def implied_deviations(
+def implied_std_devs(
     system: System, residuals: Sequence[Array], clip: float, nominal: Sequence[slice]
-) -> ImpliedDeviations:
+) -> ImpliedStdDevs:
     """Return the D_i of the fit that left these residuals."""
     fitted = system.outcomes - system.as_columns(residuals)
     probabilities = [
         as_probability(fit, equation.outcome)
         for fit, equation in zip(fitted.T, system.equations, strict=True)
     ]
-    return ImpliedDeviations(probabilities, system.widths, nominal, clip)
+    return ImpliedStdDevs(probabilities, system.widths, nominal, clip)
 
 
 def varying_psi(system: System, standardised: RowVectors, pooled_psi: Array) -> Precision:
@@ -130,8 +130,8 @@ def varying_psi(system: System, standardised: RowVectors, pooled_psi: Array) -> 
     # p (1 - p) is the variance of an indicator, but only a bound on that of a score.
     is_binary = [bool(equation.outcome.labels) for equation in system.equations]
     mean_weight = system.table.weight_total / system.table.nobs
-    deviations = np.sqrt(np.where(is_binary, mean_weight, np.diag(pooled_psi)))
-    size = len(deviations)
+    std_devs = np.sqrt(np.where(is_binary, mean_weight, np.diag(pooled_psi)))
+    size = len(std_devs)
     pairs = list(combinations(range(size), 2))
 
     # Regress the product of each pair of standardised residuals on the regressors.
@@ -140,7 +140,7 @@ def varying_psi(system: System, standardised: RowVectors, pooled_psi: Array) -> 
 
     def sums(chunk: Chunk) -> list[Array]:
         z = space.read(chunk)
-        u = standardised(z) / deviations[:, None]
+        u = standardised(z) / std_devs[:, None]
         weighted = chunk.weighted(multiply(u, chunk.weights))
         return [z.sums(weighted[a] * u[b]) for a, b in pairs]
 
@@ -153,7 +153,7 @@ def varying_psi(system: System, standardised: RowVectors, pooled_psi: Array) -> 
             off_diagonal[:, a, b] = z.dot(fitted)
             off_diagonal[:, b, a] = off_diagonal[:, a, b]
         correlations = np.eye(size) + _shrunk(off_diagonal)
-        return (np.linalg.inv(correlations) / np.outer(deviations, deviations)).transpose(1, 2, 0)
+        return (np.linalg.inv(correlations) / np.outer(std_devs, std_devs)).transpose(1, 2, 0)
 
     return psi_inverse
 

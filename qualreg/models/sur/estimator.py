@@ -1,16 +1,16 @@
 """Aitken's estimator for a system of equations (Zellner, 1962; Zellner and Lee, 1965).
 
-There are M equations y_a = X_a b_a + e_a on the same n rows. Rows are independent, but the M errors
+There are M equations y_j = X_j b_j + e_j on the same n rows. Rows are independent, but the M errors
 of row i have a covariance S_i. With P_i = S_i^-1, its *precision*, GLS solves
 
-    N b = g          block (a, b) of N is  X_a' diag(P_i[a, b]) X_b
-                     block a of g is       the sum over b of  X_a' diag(P_i[a, b]) y_b
+    N b = g          block (j, l) of N is  X_j' diag(P_i[j, l]) X_l
+                     block j of g is       the sum over l of  X_j' diag(P_i[j, l]) y_l
 
-    X_a  n x k_a      P_i  M x M      N  (k_1 + ... + k_M) squared
+    X_j  n x k_j      P_i  M x M      N  (k_1 + ... + k_M) squared
 
-and the covariance of b is N^-1. The textbook's nM x nM matrix is never formed, so the time is
-linear in n. The code puts Q_a for X_a, and the OLS residuals for y, which gives b as a correction
-to OLS.
+If S_i is right, the covariance of b is N^-1. "ols" and "gls" leave the correlations out of S_i, so
+theirs is a sandwich. The textbook's nM x nM matrix is never formed, and the time is linear in n.
+The code puts Q_j for X_j, and the OLS residuals for y, which gives b as a correction to OLS.
 
 The methods differ only in S_i, which is estimated from the last fit (see `error_covariance.py`):
 
@@ -120,19 +120,21 @@ def _estimate_precision(
         covariance = system.products(residuals) / system.table.nobs
         return error_covariance.constant(system.inverse_of(covariance, "residuals")), None
     if options.method == "gls":
-        deviations = error_covariance.implied_deviations(system, residuals, options.clip, [])
-        return deviations.around(identity), None
+        std_devs = error_covariance.implied_std_devs(system, residuals, options.clip, [])
+        return std_devs.precision_with(identity), None
 
     nominal = system.nominal_families
-    deviations = error_covariance.implied_deviations(system, residuals, options.clip, nominal)
-    standardised = deviations.standardise(residuals)
+    std_devs = error_covariance.implied_std_devs(system, residuals, options.clip, nominal)
+    standardised = std_devs.standardise(residuals)
     psi = sum_of_outer_products(system, standardised) / system.table.nobs
-    pooled = deviations.around(error_covariance.constant(system.inverse_of(psi, "residuals")))
+    pooled = std_devs.precision_with(error_covariance.constant(system.inverse_of(psi, "residuals")))
     if options.error_cov == "cell":
         cells = cell_covariances(system, residuals)
         return cells.precision(fallback=pooled), cells
     if options.error_cov == "regression" and len(residuals) > 1:
-        return deviations.around(error_covariance.varying_psi(system, standardised, psi)), None
+        return std_devs.precision_with(
+            error_covariance.varying_psi(system, standardised, psi)
+        ), None
     return pooled, None
 
 
@@ -184,7 +186,7 @@ class _AitkenEquations(EstimatingEquations):
         self.factorisations = system.solutions
         self.df_resid = system.df_resid
         self.effects = effects
-        self.inverse = linalg.block_diag(*(solution.inverse for solution in system.solutions))
+        self.r_inverse = linalg.block_diag(*(solution.r_inverse for solution in system.solutions))
         self.system = system
         self.precision = precision
         self.residuals = residuals

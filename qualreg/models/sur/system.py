@@ -82,10 +82,10 @@ class System:
 
     def inverse_of(self, covariance: Array, what: str) -> Array:
         """Invert an M x M covariance, or name the equations that make it singular."""
-        deviations = np.sqrt(np.diag(covariance))
-        involved = deviations == 0
+        std_devs = np.sqrt(np.diag(covariance))
+        involved = std_devs == 0
         if not involved.any():
-            scale = np.outer(deviations, deviations)
+            scale = np.outer(std_devs, std_devs)
             values, vectors = np.linalg.eigh(covariance / scale)
             if values[0] > 1e-10:
                 return (vectors / values) @ vectors.T / scale
@@ -145,7 +145,7 @@ class System:
             estimate,
             effects=estimate.effects[own],
             effect_covariance=np.asarray(estimate.effect_covariance)[own, own],
-            inverse=self.solutions[index].inverse,
+            r_inverse=self.solutions[index].r_inverse,
             df=estimate.df.of_equation(own, float(self.df_resid[index])),
         )
 
@@ -203,8 +203,10 @@ def equal_coefficients(
         if not solution.estimable(np.eye(len(column_names))[columns]).all():
             raise QualregError(f"{term!r} is aliased with other columns in {name!r}. Drop those.")
         positions = system.slices[i].start + np.searchsorted(solution.kept, columns)
-        loadings.append(estimate.inverse[positions])
-        codings.add(tuple(column_names[j].partition("[")[2] for j in columns))  # such as "T.b]"
+        loadings.append(estimate.r_inverse[positions])
+        # patsy names a column by its term and then its contrast, as in "C(g)[T.b]". The term may
+        # be spelled in two ways, but the contrasts must agree.
+        codings.add(tuple(column_names[j].partition("[")[2] for j in columns))
     names = list(columns_by_name)
     if len(names) < 2:
         raise QualregError(f"{term!r} is only in {listing(names)}. The test needs two equations.")
