@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. The subpackages are internal.
 """
 
-from qualreg import datasets
+from qualreg import datasets, storage
 from qualreg.errors import QualregError, QualregWarning
 from qualreg.io.files import read_data
 from qualreg.models.collinearity import collinearity
@@ -41,4 +41,5 @@ __all__ = [
     "sur",
 ]
 
+storage.register_classes()
 format1_names.install()

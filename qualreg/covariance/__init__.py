@@ -42,7 +42,11 @@ def choose_covariance(
     options = dict(cov_kwds or {})
     unknown = options.keys() - set(kind.options)
     if unknown:
-        remedy = f"It takes {listing(kind.options)}." if kind.options else "It has no options."
+        others = [other.name for other in COVARIANCES if unknown <= set(other.options)]
+        if others:
+            remedy = f"Did you mean cov_type={others[0]!r}?"
+        else:
+            remedy = f"It takes {listing(kind.options) or 'no options'}."
         raise QualregError(
             f"cov_type={kind.name!r} does not take {listing(unknown)} in cov_kwds. {remedy}"
         )

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
+import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from qualreg.core.caching import clear_caches
@@ -141,6 +142,9 @@ class Model(LikelihoodModel):
         if use_t is None:
             use_t = not covariance.robust
         return model, InferenceOptions(covariance, use_t)
+
+    def _row_labels(self) -> pd.Index:
+        return self._sample.index
 
     def _remove_data(self) -> None:
         """Forget the rows."""

@@ -22,7 +22,7 @@ from qualreg.diagnostics.residuals import SerialPattern
 from qualreg.least_squares import ResidualMoments
 from qualreg.models.lpm.discriminant import DiscriminantOptions
 from qualreg.report.summary import Displayed
-from qualreg.storage.contents import has_our_attributes, is_ours, set_attributes
+from qualreg.storage.classes import has_our_attributes, is_ours
 
 State = dict[str, Any]
 
@@ -162,7 +162,7 @@ def _mca_results(state: State) -> None:
     if "_deviations" in state:
         tables = state["_deviations"]
         df = np.full(len(tables.categories), state["_estimate"].df.overall)
-        set_attributes(tables, {"df": df})
+        object.__setattr__(tables, "df", df)  # the class is frozen
 
 
 def _discriminant(state: State) -> None:
@@ -244,9 +244,11 @@ class RetiredWrapper(Displayed):
 
     def __setstate__(self, state: State) -> None:
         result = state.pop("_results")
-        del state["__doc__"]
-        vars(self).update(vars(result) | state)  # with any attributes that the user added
+        vars(self).update(vars(result))
         self.__class__ = type(result)
+        # The rest is what the user set on the proxy. There `use_t` had no effect.
+        for name in state.keys() - {"__doc__", "use_t"}:
+            setattr(self, name, state[name])
 
 
 class RetiredCovariance:

@@ -8,8 +8,9 @@ names: `select` and `weigh` of `GoldbergerWeights`.
 import sys
 from types import ModuleType
 
+import qualreg
 from qualreg.storage import format1  # noqa: F401, for the two classes that it defines
-from qualreg.storage.contents import class_named
+from qualreg.storage.classes import class_named
 
 # The classes that were stored, by the module that held them.
 _STORED = {
@@ -87,6 +88,17 @@ _RENAMED = {
     "stats.system.Settings": "SystemOptions",
 }
 
+# The public functions, which a formula's own function or a user's bundle may refer to.
+_FUNCTIONS = {
+    "models.lpm": ["lpm"],
+    "models.mca": ["mca"],
+    "models.ols": ["ols"],
+    "models.scaled": ["corals", "morals"],
+    "models.scoring": ["scoring"],
+    "models.sur": ["sur"],
+    "stats.deviations": ["dummy_to_mca"],
+}
+
 
 def _module(name: str) -> ModuleType:
     """Return a module of the package. One that is gone is made anew, empty."""
@@ -102,3 +114,6 @@ def install() -> None:
         for name in names:
             today = _RENAMED.get(f"{module}.{name}", name)
             setattr(_module(f"qualreg.{module}"), name, class_named(today))
+    for module, names in _FUNCTIONS.items():
+        for name in names:
+            setattr(_module(f"qualreg.{module}"), name, getattr(qualreg, name))

@@ -242,6 +242,8 @@ class Observer:
         elif isinstance(value, numbers.Real | np.ndarray):
             numeric = np.asarray(value).dtype.kind in "biuf"
             self.seen[key] = np.array(value, float) if numeric else repr(value.tolist())
+        elif inspect.isfunction(value) or inspect.isclass(value):
+            self.seen[key] = value.__name__
         elif home == "qualreg":
             self.observe(key, value, depth)
         elif home == "matplotlib":
@@ -380,6 +382,7 @@ def use_the_rest(qr, observer):
         "collinearity(table)": lambda: qr.collinearity(DATA[["a", "k", "x", "w"]], weights="w"),
         "collinearity(logit)": lambda: qr.collinearity(smf.logit("u ~ a + x", DATA).fit(disp=0)),
         "collinearity(fit)": lambda: qr.collinearity(qr.scoring("g ~ a + x", DATA).fit()),
+        "assigned": lambda: with_assigned_values(qr.ols("y ~ a + x", DATA).fit()),
         "unfitted model": lambda: qr.mca("y ~ a + x", DATA),
         "options": lambda: qr.ZellnerLee(
             DATA[["u", "v"]], EXOG, weights=DATA["w"], missing="raise", max_columns=9
@@ -409,6 +412,12 @@ ANALYSES = {
 }
 
 
+def with_assigned_values(fit):
+    """Set other figures on a result, as users do for a table maker."""
+    fit.bse, fit.rsquared, fit.df_resid, fit.comment = fit.HC3_se, 0.5, 30, "first wave"
+    return fit
+
+
 def save(qr, part):
     """Store each fit as new, and without its rows; and the first also with all its analyses."""
     for name, case in CASES[part].items():
@@ -424,6 +433,9 @@ def save(qr, part):
     for name, analysis in ANALYSES.items():
         with contextlib.suppress(AttributeError):
             together[name] = analysis(used)
+    together["functions"] = [getattr(qr, name) for name in qr.__all__ if name != "datasets"]
+    if hasattr(used, "HC3_se"):
+        together["assigned"] = with_assigned_values(first(qr))
     Path("together.stored").write_bytes(pickle.dumps(together, protocol=2))
     Path("unfitted.stored").write_bytes(pickle.dumps(first(qr).model))
 

@@ -60,12 +60,17 @@ def agree(old, new):
     return type(old) is type(new) and old == new
 
 
+def crashed(observed):
+    """A call that crashed in the release may do anything now."""
+    return isinstance(observed, str) and observed.startswith("raises ")
+
+
 def differences(released, current):
     """Return the observations of the release that the checkout does not repeat."""
     return {
         key: (old, current.get(key, "absent"))
         for key, old in released.items()
-        if not agree(old, current.get(key))
+        if not agree(old, current.get(key)) and not crashed(old)
     }
 
 

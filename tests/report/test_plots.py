@@ -54,3 +54,10 @@ def test_without_matplotlib(data, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(qr.QualregError, match="pip install matplotlib"):
         fit_model("ols", data).plot()
+
+
+def test_a_regression_without_an_intercept(data):
+    fit = qr.lpm("u ~ 0 + a + x", data).fit()
+    assert list(fit.compare().index) == list(fit.params.index)
+    axes = qr.ols("y ~ 0 + a + x", data).fit().plot().axes[0]
+    assert [tick.get_text() for tick in axes.get_yticklabels()] == list(fit.params.index)

@@ -1,8 +1,10 @@
 """Today's format. tests/promises/ opens what earlier releases saved."""
 
 import copy
+import io
 import pickle
-import pickletools
+import re
+import threading
 
 import pytest
 
@@ -11,26 +13,39 @@ from qualreg import storage
 from tests.support import MODELS, close, fit_model
 
 
-def texts(stored):
-    return [value for _, value, _ in pickletools.genops(stored) if isinstance(value, str)]
+class Spy(pickle.Unpickler):
+    """Lists what a pickle imports from the package."""
+
+    def find_class(self, module, name):
+        if module.startswith("qualreg"):
+            self.imported.add(f"{module}.{name}")
+        return super().find_class(module, name)
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_pickle_names_no_module_but_storage(data, name):
+def test_a_pickle_imports_one_name_of_ours(data, name):
     fit = fit_model(name, data)
-    for stored in (fit, fit.model, fit.summary()):
-        assert texts(pickle.dumps(stored)) == ["qualreg.storage", "restore"]
-        number, contents = stored.__reduce__()[1]
-        assert number == storage.FORMAT
-        assert {text for text in texts(contents) if "qualreg" in text} == {
-            "qualreg.storage.contents"
-        }
+    stored = pickle.dumps([fit, fit.model, fit.summary()])
+    spy = Spy(io.BytesIO(stored))
+    spy.imported = set()
+    spy.load()
+    assert spy.imported == {"qualreg.storage.new"}
+    assert set(re.findall(rb"qualreg\.[a-z]+", stored)) == {b"qualreg.storage"}
+
+
+def test_results_stored_together_share_their_model_and_its_data(data):
+    model = qr.ols("y ~ a + x", data)
+    fits = [model.fit(cov_type=kind) for kind in ("nonrobust", "HC0", "HC1", "HC3")]
+    fits[0].others = fits
+    assert len(pickle.dumps(fits[1:])) < 1.2 * len(pickle.dumps(fits[1]))
+    for twins in (pickle.loads(pickle.dumps(fits)), copy.deepcopy(fits)):
+        assert twins[0].model is twins[1].model is not model
+        assert twins[0].others is twins
 
 
 def test_a_later_format_is_refused_before_it_is_read(data, monkeypatch):
     with monkeypatch.context() as later:
         later.setattr(storage, "FORMAT", storage.FORMAT + 1)
-        later.setattr(storage.contents, "dump", lambda value: b"something new")
         stored = pickle.dumps(qr.ols("y ~ x", data).fit())
     with pytest.raises(qr.QualregError, match=r"saved by a later qualreg.*Upgrade"):
         pickle.loads(stored)
@@ -45,12 +60,13 @@ def test_what_can_be_computed_again_is_not_stored(data):
 
 
 class Subclass(qr.CategoricalOLS):
-    pass
+    def __getstate__(self):
+        return {name: value for name, value in vars(self).items() if name != "lock"}
 
 
 def test_copies_subclasses_and_the_users_own_attributes(data):
     fit = Subclass.from_formula("y ~ a + x", data).fit()
-    fit.comment = "first wave"
+    fit.comment, fit.model.lock = "first wave", threading.Lock()
     for twin in (pickle.loads(pickle.dumps(fit)), copy.deepcopy(fit), copy.copy(fit)):
         assert (type(twin.model), twin.comment) == (Subclass, "first wave")
         close(twin.resid, fit.resid)

@@ -165,7 +165,7 @@ class LinearProbabilityResults(CategoricalOLSResults):
         ols_model = self.model._with_solution(ols)
         for link in ("logit", "probit"):
             table[link] = marginal_effects(ols, ols_model.endog, ols_model.exog, link)
-        return table.drop(self._design.formula.intercept, errors="ignore")
+        return table[table.index != self._design.formula.intercept]
 
     @property
     def _printer(self) -> ProbabilityPrinter:

@@ -173,6 +173,6 @@ class RegressionPrinter:
         """Draw the coefficients."""
         table = self.results._coefficient_table()
         if len(table) > 1:
-            table = table.drop(self.results._design.formula.intercept, errors="ignore")
+            table = table[table.index != self.results._design.formula.intercept]
         title = f"Regression of {self.results.model.endog_names}"
         return plots.intervals({"": table}, title, "Coefficient, with 95% interval")

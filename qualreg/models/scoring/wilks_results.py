@@ -29,7 +29,7 @@ def wilks_in_words(test: JointTest, wilks_lambda: float, outcome: str) -> WilksT
         statistic=test.statistic,
         pvalue=test.pvalue,
         df=test.df,
-        _df_denom=test.df_denom,
+        _df_denom=None if test.df_denom is None else float(test.df_denom),
         _note=f"Wilks' lambda is {wilks_lambda:.4f}.",
         wilks_lambda=wilks_lambda,
     )
