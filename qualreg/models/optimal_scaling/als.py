@@ -122,9 +122,10 @@ def iterate(
     weights, rsquared = problem.best_weights(values)
     imposed = np.count_nonzero(signs, axis=0) > 0
     weights = np.where((signs != 0) & (signs * weights <= 0), signs * 1e-9, weights)
-    # With a sign imposed, the first R-squared is not that of the weights in use.
-    histories = [[] if skip else [float(r)] for r, skip in zip(rsquared, imposed, strict=True)]
-    rsquared = np.where(imposed, -np.inf, rsquared)
+    if imposed.any():  # the best weights are then not those that the iteration starts from
+        rsquared = np.where(imposed, np.maximum(1 - problem.loss(values, weights), 0), rsquared)
+    histories = [[value] for value in rsquared.tolist()]
+    rsquared = np.where(imposed, -np.inf, rsquared)  # such a start gets at least two iterations
 
     running = np.arange(len(histories))  # the start that each remaining column belongs to
     runs: dict[int, Run] = {}

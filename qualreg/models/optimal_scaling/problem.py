@@ -117,6 +117,11 @@ class Problem:
         """Return `covariances` for the values of one start."""
         return self.covariances(values[:, None])[0]
 
+    def loss(self, values: Array, weights: Array) -> Array:
+        """Return for each start the variance of the outcomes' composite less the predictors'."""
+        signed = np.where(self.is_outcome[:, None], weights, -weights)
+        return np.einsum("is,sij,js->s", signed, self.covariances(values), signed)
+
     def best_weights(self, values: Array) -> tuple[Array, Array]:
         """Return the canonical weights, and R-squared, for each start.
 

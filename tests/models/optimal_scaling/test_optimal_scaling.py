@@ -389,3 +389,13 @@ def test_the_order_can_be_given_in_the_formula(data):
     fit = qr.morals("y ~ ordinal(C(b, levels=['lo', 'mid', 'hi']))", data).fit()
     assert list(fit.quantifications["b"].index) == ["lo", "mid", "hi"]
     assert fit.quantifications["b"].is_monotonic_increasing
+
+
+def test_the_printed_iterations_are_those_that_were_run():
+    """The search over directions imposes signs, and such a start is counted like any other."""
+    model = qr.morals(f"PID ~ {LEANINGS}", qr.datasets.load("anes96"))
+    for maxiter in (2, 3):
+        with pytest.warns(qr.QualregWarning, match=f"did not converge in {maxiter} steps"):
+            fit = model.fit(maxiter=maxiter, tol=1e-300)
+        assert f"Iterations: {maxiter} " in words(fit.summary())
+        assert len(fit.history) == maxiter + 1
