@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 
 import qualreg as qr
 
@@ -41,8 +42,8 @@ def covariance(cov_type, groups="psu"):
 
 
 @cache
-def r_values():
-    return json.loads((Path(__file__).parent / "reference" / "values.json").read_text())
+def r_values(name="values"):
+    return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
 
 
 def anes():
@@ -61,6 +62,40 @@ def anes():
         rich=(data["income"].cat.codes >= 18).astype(int),
         party=np.take(sides, data["PID"].cat.codes),
     )
+
+
+def skips():
+    """A survey in which only those who were asked have an answer. All by arithmetic."""
+    i = pd.Series(np.arange(200))
+    asked = (i % 3 > 0).astype(int)
+    x = np.round(2 * np.sin(1.7 * i), 3)
+    return pd.DataFrame(
+        {
+            "y": np.round(x + asked + 3 * np.cos(i**2), 3),
+            "x": x.mask(i % 11 == 4),
+            "age": 18 + i * 7 % 60,
+            "income": 20_000 + i * 7919 % 180_000,
+            "k": 1 + i * i % 7 % 4 + (i % 9 == 0) * (i * i % 7 % 4 == 2),
+            "member": (i % 5 < 2).astype(int),
+            "asked": asked.mask(i % 17 == 2),
+            "answer": (1 + i * 3 % 5).mask((asked == 0) | (i % 13 == 1)),
+            "g": (i * 5 % 7 % 3).map({0: "a", 1: "b", 2: "c"}).mask(i % 19 == 6),
+        }
+    )
+
+
+def grunfeld():
+    """Five of the firms in statsmodels' copy of Grunfeld's data, a row for each year."""
+    firms = {
+        "General Motors": "gm",
+        "Chrysler": "chrysler",
+        "General Electric": "ge",
+        "Westinghouse": "westinghouse",
+        "US Steel": "steel",
+    }
+    data = sm.datasets.grunfeld.load_pandas().data
+    data = data.assign(firm=data["firm"].map(firms)).dropna().pivot(index="year", columns="firm")
+    return data.set_axis(["_".join(pair) for pair in data.columns], axis=1)
 
 
 def complete():

@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "inference": {"core", "design", "covariance"},
     "diagnostics": {"core", "least_squares", "inference"},
     "report": {"storage"},
-    "results": STATISTICS | {"report"},
+    "results": STATISTICS | {"report", "storage"},
     "models": STATISTICS | {"report", "results", "storage"},
     "io": {"core"},
 }

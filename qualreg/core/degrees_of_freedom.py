@@ -4,6 +4,7 @@ A *contrast* is a row of loadings L, and its estimate is L @ effects. A joint te
 orthonormal directions. Both are passed in, so that a covariance can give each its own number.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,8 +42,34 @@ class DegreesOfFreedom:
         return self
 
 
+@dataclass(frozen=True)
 class ResidualDegreesOfFreedom(DegreesOfFreedom):
-    """n - k. In a system each equation has its own, and a test across equations takes the least."""
+    """n - k. In a system each equation has its own, and a test takes the least that it involves.
+
+    `by_effect` has each effect's n - k if the equations differ in that.
+    """
+
+    by_effect: Array | None = None
+
+    @classmethod
+    def of(cls, df_resid: Sequence[float], ranks: Sequence[int]) -> "ResidualDegreesOfFreedom":
+        """Return those of some equations."""
+        least = float(min(df_resid))
+        return cls(least, None if least == max(df_resid) else np.repeat(df_resid, ranks))
+
+    def of_contrasts(self, loadings: Array) -> float | Array:
+        """Return for each contrast the least n - k of the equations that it has weights in."""
+        if self.by_effect is None:
+            return self.overall
+        involved = loadings != 0
+        least = np.where(involved, self.by_effect, np.inf).min(axis=1)
+        return np.where(involved.any(axis=1), least, self.overall)
+
+    def of_joint_test(self, directions: Any) -> tuple[float, float]:
+        """Return 1, and the least n - k of the equations that the hypothesis is about."""
+        if self.by_effect is None:
+            return 1.0, self.overall
+        return 1.0, float(np.min(self.of_contrasts(np.asarray(directions).T)))
 
     def of_equation(self, effects: slice, df_resid: float) -> DegreesOfFreedom:
         """Return the equation's own n - k."""

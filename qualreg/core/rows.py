@@ -62,6 +62,10 @@ class Rows(ABC):
         """Return these rows with `change` applied to each chunk as it is read."""
         return _MappedRows(self, change)
 
+    def on(self, source: "Rows") -> "Rows":
+        """Return `source` under the changes that `map` has made to these rows."""
+        return source
+
     def with_counts(self, counts: Array) -> "Rows":
         """Return these rows, each repeated `counts[position]` times."""
         return self.map(partial(_set_counts, counts))
@@ -114,3 +118,6 @@ class _MappedRows(Rows):
 
     def whole(self, purpose: str) -> Chunk:
         return self._change(self._source.whole(purpose))
+
+    def on(self, source: Rows) -> Rows:
+        return self._source.on(source).map(self._change)

@@ -77,8 +77,9 @@ class EstimatingEquations(ABC):
 
     @property
     def residual_degrees_of_freedom(self) -> ResidualDegreesOfFreedom:
-        """N - k, or in a system the least of them."""
-        return ResidualDegreesOfFreedom(float(min(self.df_resid)))
+        """N - k, for each equation."""
+        ranks = [factorisation.rank for factorisation in self.factorisations]
+        return ResidualDegreesOfFreedom.of(self.df_resid, ranks)
 
     def times_small_sample_factor(self, meat: Array, numerator: float) -> Array:
         """Multiply a meat, in place, by `numerator / (n - k)`. Each equation has its own k."""

@@ -16,7 +16,7 @@ import pandas as pd
 from qualreg.core.arrays import Array
 from qualreg.design.portable import Portable
 from qualreg.design.request import Request
-from qualreg.design.variables import Categories, Numbers, Values, sort_levels
+from qualreg.design.variables import Categories, Numbers, Values, refuse_look_alikes, sort_levels
 from qualreg.errors import QualregError, listing
 
 
@@ -32,6 +32,8 @@ class VariableInfo(Portable):
         All the categories, used or not, if their order was given.
     ordered
         Whether that order is a ranking.
+    unused
+        If there is a contrast, the categories that no used row has.
     contrast
         What the user gave to ``C()``.
     has_missing
@@ -46,6 +48,7 @@ class VariableInfo(Portable):
     contrast: Any = None
     has_missing: bool = False
     centres: tuple[float, ...] = ()
+    unused: tuple[Any, ...] = ()
 
     @property
     def categorical(self) -> bool:
@@ -78,6 +81,7 @@ def describe(values: Values) -> VariableInfo:
         ordered=values.ordered,
         contrast=values.contrast,
         has_missing=has_missing,
+        unused=() if values.contrast is None else tuple(values.levels[~used]),
     )
 
 
@@ -127,10 +131,12 @@ def _union(name: str, parts: Sequence[VariableInfo]) -> VariableInfo:
     if not merged.categorical:
         centres = np.sort([part.centres for part in parts], axis=0)[len(parts) // 2]
         return replace(merged, centres=tuple(centres))
-    if len(parts) == 1:
-        return merged
-    others = [part.levels for part in parts[1:]]
-    return replace(merged, levels=merged.levels.append(others).unique())
+    if len(parts) > 1:
+        levels = merged.levels.append([part.levels for part in parts[1:]]).unique()
+        unused = {level for part in parts for level in part.unused if level not in levels}
+        merged = replace(merged, levels=levels, unused=tuple(unused))
+    refuse_look_alikes(merged.levels, name)
+    return merged
 
 
 def _merge_variable(request: Request, key: str, parts: Sequence[VariableInfo]) -> VariableInfo:

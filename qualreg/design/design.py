@@ -26,6 +26,7 @@ from scipy import sparse
 from qualreg.core.arrays import Array
 from qualreg.core.packing import Block
 from qualreg.core.space import IndicatorSpace
+from qualreg.design import limits
 from qualreg.design.catalogue import VariableInfo
 from qualreg.design.formula import Formula, Term, Unit, contains, term_name
 from qualreg.design.patsy_design import design_info
@@ -127,7 +128,12 @@ class Design:
                 )
         if formula.intercept and "Intercept" in map(term_name, formula.terms):
             raise QualregError("A column named Intercept clashes with the constant. Rename it.")
-        self._check_width(max((self._size(term, omitted=1) for term in formula.terms), default=0))
+        widest = max((self._size(term, omitted=1) for term in formula.terms), default=0)
+        self._check_width(max(widest, len(formula.terms)))
+        for term in formula.terms:
+            if sum(map(self.is_categorical, term)) > limits.MAX_CROSSED_CLASSIFICATIONS:
+                what = f"a term crosses over {limits.MAX_CROSSED_CLASSIFICATIONS} classifications"
+                raise limits.too_large(what, "Combine some of them into one column first.")
 
     def _size(self, term: Term, omitted: int = 0) -> int:
         """Count a term's cells; or its columns, if each classification has an omitted category."""

@@ -61,6 +61,8 @@ class Formula:
         For a model made from arrays, how many terms come before the constant.
     nest
         The classification in which all other terms are nested.
+    quotients
+        Each ``a / b`` as it was typed, with the units of a.
     """
 
     text: str | None
@@ -69,6 +71,7 @@ class Formula:
     intercept: str | None
     intercept_at: int = 0
     nest: Unit | None = None
+    quotients: tuple[tuple[str, Term], ...] = ()
 
     @property
     def units(self) -> list[Unit]:

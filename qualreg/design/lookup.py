@@ -8,9 +8,9 @@ import pandas as pd
 
 from qualreg.core.arrays import Array
 from qualreg.design.design import Design
-from qualreg.design.expression import Scope
 from qualreg.design.formula import Term, Unit, term_name
 from qualreg.design.parsing import expand_operators
+from qualreg.design.scope import Scope
 from qualreg.errors import QualregError, listing, suggestion
 
 
@@ -22,8 +22,8 @@ def _plain(name: str) -> str:
 def _split(text: str) -> list[list[str]]:
     """Expand a piece of a formula into terms, each a list of names."""
     scope = Scope(pd.DataFrame(), {})
-    terms = expand_operators(text, scope).rhs_termlist
-    return [[scope.show_quotes(f.code) for f in term.factors] for term in terms if term.factors]
+    terms = expand_operators(text, scope).right.terms
+    return [[scope.show_quotes(code) for code in term] for term in terms]
 
 
 def _find_unit(name: str, units: Sequence[Unit], terms: Sequence[Term]) -> Unit:

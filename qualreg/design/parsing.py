@@ -1,46 +1,57 @@
-"""The text of a formula to a `Formula`. patsy expands the operators, and we read the rest."""
+"""The text of a formula to a `Formula`: expand its operators, and bind each variable's code."""
 
 import ast
 from collections.abc import Callable
 from typing import Any
 
-import patsy
+import numpy as np
 
-from qualreg.design.expression import Expression, Scope
+from qualreg.design import limits
+from qualreg.design.binding import bind
+from qualreg.design.expansion import Expanded, expand
 from qualreg.design.factors import Factor
-from qualreg.design.formula import Formula, Term, Unit
+from qualreg.design.formula import Formula, Unit
+from qualreg.design.scope import Scope
 from qualreg.errors import QualregError, listing
 
 UnitReader = Callable[[ast.expr, Scope, str], Unit]
 
 
-def expand_operators(text: str, scope: Scope) -> patsy.ModelDesc:
-    """Let patsy expand the operators of a formula."""
+def expand_operators(text: str, scope: Scope) -> Expanded:
+    """Expand the operators of a formula."""
     if not isinstance(text, str):
         raise QualregError(
             f"The formula must be text such as 'y ~ C(a) + x', not {type(text).__name__}."
         )
-    try:
-        return patsy.ModelDesc.from_formula(" ".join(scope.hide_quotes(text).splitlines()))
-    except Exception as error:  # patsy lets the tokenizer's own errors through
-        raise QualregError(f"Cannot read the formula: {scope.show_quotes(str(error))}") from None
+    limits.check_length(text)
+    return expand(" ".join(scope.hide_quotes(text).splitlines()), scope.show_quotes)
+
+
+def _as_typed(tree: ast.expr, scope: Scope) -> str:
+    with limits.room_for_long_sums():
+        return scope.show_quotes(ast.unparse(tree))
 
 
 def read_factor(tree: ast.expr, scope: Scope, name: str | None = None, **options: Any) -> Factor:
     """Bind one expression. The options of an outermost ``C()`` are evaluated once, here."""
-    name = name or scope.show_quotes(ast.unparse(tree))
+    name = name or _as_typed(tree, scope)
     match tree:
         case ast.Call(ast.Name("C"), [inner, *rest], keywords):
             given = dict(zip(("contrast", "levels"), rest, strict=False))
             given |= {str(keyword.arg): keyword.value for keyword in keywords}
+            if len(rest) > 2:
+                raise QualregError(f"{name}: C() takes one variable. Write C(a):C(b) for two.")
             if unknown := given.keys() - {"contrast", "levels"}:
                 raise QualregError(
-                    f"{name}: C() takes contrast and levels, not {listing(unknown)}."
+                    f"{name}: C() takes contrast and levels, not {listing(unknown)}. To choose the "
+                    "omitted category write C(x, Treatment(category))."
                 )
             options |= {key: scope.constant(node) for key, node in given.items()}
-            expression = Expression.bind(inner, scope, scope.show_quotes(ast.unparse(inner)))
+            if options.get("levels") is not None and not np.iterable(options["levels"]):
+                raise QualregError(f"{name}: levels must list the categories, as in [3, 1, 2].")
+            expression = bind(inner, scope, _as_typed(inner, scope))
             return Factor(expression, name, **(options | {"categorical": True}))
-    return Factor(Expression.bind(tree, scope, name), **options)
+    return Factor(bind(tree, scope, name), **options)
 
 
 def read_unit(tree: ast.expr, scope: Scope, name: str) -> Unit:
@@ -56,21 +67,23 @@ def read_unit(tree: ast.expr, scope: Scope, name: str) -> Unit:
 
 def parse(text: str, scope: Scope, reader: UnitReader = read_unit) -> Formula:
     """Read a formula."""
-    description = expand_operators(text, scope)
-    if not description.lhs_termlist:
-        raise QualregError(f"The formula {text!r} has no outcome. Write it as 'y ~ x'.")
-    if not description.rhs_termlist:
-        raise QualregError(f"The formula {text!r} has nothing on its right side. Add a term.")
-    units: dict[str, Unit] = {}
+    outcomes, right, quotients = expand_operators(text, scope)
+    if not outcomes:
+        raise QualregError(f"The formula {text[:200]!r} has no outcome. Write it as 'y ~ x'.")
+    if not right.terms and right.intercept is False:
+        raise QualregError(f"The formula {text[:200]!r} has nothing on its right side. Add a term.")
 
-    def read(term: patsy.Term) -> Term:
-        for factor in term.factors:
-            if factor.code not in units:
-                name = scope.show_quotes(factor.code)
-                units[factor.code] = reader(scope.parse(factor.code), scope, name)
-        return tuple(units[factor.code] for factor in term.factors)
-
-    outcomes = tuple(unit for term in description.lhs_termlist for unit in read(term))
-    terms = tuple(read(term) for term in description.rhs_termlist if term.factors)
-    intercept = "Intercept" if patsy.INTERCEPT in description.rhs_termlist else None
-    return Formula(text, outcomes, terms, intercept)
+    # All the code is parsed before any is bound, so that a limit is met at once.
+    codes = dict.fromkeys([*outcomes, *(code for term in right.terms for code in term)])
+    trees = {code: scope.parse(code) for code in codes}
+    units = {code: reader(tree, scope, scope.show_quotes(code)) for code, tree in trees.items()}
+    return Formula(
+        text,
+        outcomes=tuple(units[code] for code in outcomes),
+        terms=tuple(tuple(units[code] for code in term) for term in right.terms),
+        intercept=None if right.intercept is False else "Intercept",
+        quotients=tuple(
+            (typed, tuple(units[code] for code in left if code in units))
+            for typed, left in quotients
+        ),
+    )

@@ -3,7 +3,22 @@
 from typing import Any
 
 import cloudpickle
+from patsy.parse_formula import parse_formula
 from patsy.util import no_pickling
+
+
+def parse_operators(text: str) -> Any:
+    """Return the tree of a formula's operators, with "~" at its root.
+
+    A node's `type` is its operator, and `args` are the operands. A leaf's type is "ZERO", "ONE",
+    "NUMBER" or "PYTHON_EXPR", and `leaf_code` gives its text.
+    """
+    return parse_formula(text)
+
+
+def leaf_code(node: Any) -> str:
+    """Return the code of a leaf of that tree, spaced as patsy spaces it in column names."""
+    return node.token.extra
 
 
 def unpack_categorical(value: Any) -> tuple[Any, Any, Any] | None:

@@ -3,6 +3,7 @@
 import io
 import pickle
 
+from qualreg.core.caching import without_caches
 from qualreg.design.patsy_adapter import FormulaPickler
 
 
@@ -11,7 +12,7 @@ class Portable:
 
     def __getstate__(self) -> bytes:
         stream = io.BytesIO()
-        FormulaPickler(stream).dump(vars(self))
+        FormulaPickler(stream).dump(without_caches(self))
         return stream.getvalue()
 
     def __setstate__(self, state: bytes) -> None:

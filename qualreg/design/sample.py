@@ -24,6 +24,7 @@ from qualreg.design.scan import (
     scan,
 )
 from qualreg.design.tables import is_dask, vector
+from qualreg.design.variables import refuse_look_alikes
 from qualreg.errors import QualregError
 
 
@@ -109,6 +110,8 @@ class Sample:
             if values.missing() is not None:  # dropping a row may drop a category too
                 return read_sample(request, self.table)
             info = describe(values)
+            if info.categorical:
+                refuse_look_alikes(info.levels, column.name)
             side[name] = encode_side_column(values, info, name)
             sizes |= _code_counts({name: info})
         rows = MemoryRows(replace(chunk, side=side))

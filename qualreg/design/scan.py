@@ -156,16 +156,18 @@ def _missing_rows(
     weights: Mapping[str, Array | None],
 ) -> dict[str, Array]:
     """Mark the missing rows of each column that has any, under the name that the user knows."""
-    gaps = {}
-    for key, factor in request.factors.items():
-        if not factor.keeps_missing:
-            gaps[factor.bare] = variables[key].missing()
-    for argument, column in request.side.items():
-        gaps[column.name] = side[argument].missing()
-    for argument, numbers in weights.items():
-        if numbers is not None:
-            gaps[argument] = Numbers(numbers[None]).missing()
-    return {name: gap for name, gap in gaps.items() if gap is not None}
+    marked = [
+        (factor.bare, variables[key].missing())
+        for key, factor in request.factors.items()
+        if not factor.keeps_missing
+    ]
+    marked += [(column.name, side[name].missing()) for name, column in request.side.items()]
+    marked += [(name, Numbers(w[None]).missing()) for name, w in weights.items() if w is not None]
+    gaps: dict[str, Array] = {}
+    for name, gap in marked:
+        if gap is not None:  # a name can come twice: a variable may well be called "weights"
+            gaps[name] = gap | gaps.get(name, False)
+    return gaps
 
 
 def _rows_to_keep(

@@ -60,6 +60,23 @@ def _from_polars(data: Any) -> pd.DataFrame:
     return frame
 
 
+def select_rows(table: Any, subset: Any) -> Any:
+    """Return the rows that a mask marks, or that have some labels."""
+    if isinstance(subset, str):
+        raise QualregError(f"subset takes a mask, such as data.eval({subset!r}), and not text.")
+    if not is_dask(subset) and not isinstance(subset, slice) and not callable(subset):
+        subset = subset.to_pandas().array if hasattr(subset, "to_pandas") else subset
+        if np.any(pd.isna(subset)):
+            raise QualregError("subset has missing values. Say whether those rows are in it.")
+    try:
+        return table.loc[subset]
+    except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
+        raise QualregError(
+            f"subset does not fit the rows of the data: {error}. Give a True or False for each "
+            "row, or labels of the index."
+        ) from None
+
+
 def column(frame: pd.DataFrame, name: Any) -> pd.Series:
     """Return one column, or raise an error with the nearest name."""
     if name not in frame.columns:

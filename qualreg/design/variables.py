@@ -1,5 +1,7 @@
 """Values of any dtype as either category codes or floats."""
 
+import datetime as dt
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +11,12 @@ from pandas.api import types
 
 from qualreg.core.arrays import Array
 from qualreg.errors import QualregError, listing, warn
-from qualreg.labels import is_number
+from qualreg.labels import is_number, label
 
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_DATES_AND_TIMES = (dt.date, dt.time, dt.timedelta, pd.Period, np.datetime64, np.timedelta64)
+_DATE_AS_TEXT = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}")
+_MANY_DATES = 30
 _UNKNOWN = -2  # the code of a label that is not among the levels
 
 
@@ -36,9 +41,11 @@ class Categories:
         """Return the marked rows."""
         return replace(self, codes=self.codes[keep])
 
-    def at(self, rows: Array) -> list[Any]:
-        """Return the labels of a few rows."""
-        return [None if code < 0 else self.levels[code] for code in self.codes[rows]]
+    def spread(self, present: Array) -> "Categories":
+        """Undo `select`: the rows that are not marked are missing."""
+        codes = np.full(len(present), -1, self.codes.dtype)
+        codes[present] = self.codes
+        return replace(self, codes=codes)
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,12 @@ class Numbers:
     def select(self, keep: Array) -> "Numbers":
         """Return the marked rows."""
         return Numbers(np.compress(keep, self.columns, axis=1))
+
+    def spread(self, present: Array) -> "Numbers":
+        """Undo `select`: the rows that are not marked are missing."""
+        columns = np.full((len(self.columns), len(present)), np.nan)
+        columns[:, present] = self.columns
+        return Numbers(columns)
 
 
 Values = Categories | Numbers
@@ -137,12 +150,12 @@ def recode(values: Categories, levels: pd.Index, name: str, complaint: str) -> A
     wanted = levels.tolist()
     if own == wanted[: len(own)]:
         return values.codes
-    places = {label: i for i, label in enumerate(wanted)}
+    places = {level: i for i, level in enumerate(wanted)}
     # The new code for each old one. The last entry is for the old code -1, which means missing.
-    new_codes = [places.get(label, _UNKNOWN) for label in own]
+    new_codes = [places.get(level, _UNKNOWN) for level in own]
     mapping = np.array([*new_codes, -1], code_type(len(levels)))
     if mapping.min() == _UNKNOWN:  # the number 1 may have become the text "1", or the reverse
-        by_text = {str(label): i for label, i in places.items()}
+        by_text = {str(level): i for level, i in places.items()}
         for i in np.flatnonzero(mapping == _UNKNOWN):
             mapping[i] = by_text.get(str(own[i]), _UNKNOWN)
     codes = mapping.take(values.codes)
@@ -167,21 +180,56 @@ def as_values(values: Any, name: str) -> Values:
     if dtype.kind in "iuf":
         return Numbers(series.to_numpy(float, na_value=np.nan, copy=True)[None])
     if dtype.kind in "mMc":
-        raise QualregError(
-            f"{name} has dtype {dtype}. Turn it into numbers, such as days since a date, or write "
-            f"C({name}) to use each value as a category."
-        )
+        raise _neither_numbers_nor_labels(name, f"has dtype {dtype}")
     categories = as_categories(series, name)
-    numbers = None if categories.declared else _levels_as_numbers(categories, name)
+    if categories.declared:
+        return categories
+    _check_for_dates(categories.levels, name)
+    numbers = _levels_as_numbers(categories, name)
     if numbers is None:
         return categories
     by_code = np.append(numbers, np.nan)  # the code -1 picks the NaN
     return Numbers(by_code[categories.codes][None])
 
 
+def _neither_numbers_nor_labels(name: str, what: str) -> QualregError:
+    return QualregError(
+        f"{name} {what}. Turn it into numbers, such as days since a date, or write "
+        f"C({name}) to use each value as a category."
+    )
+
+
+def _check_for_dates(levels: pd.Index, name: str) -> None:
+    """Refuse dates and times in any form. Each would get a dummy, which is seldom what is meant."""
+    if not types.is_string_dtype(levels):
+        found = next((level for level in levels if isinstance(level, _DATES_AND_TIMES)), None)
+        if found is not None:
+            raise _neither_numbers_nor_labels(name, f"holds dates or times, such as {found}")
+    elif len(levels) > _MANY_DATES and all(map(_DATE_AS_TEXT.match, levels[:200])):
+        warn(
+            f"{name} holds {len(levels):,} dates as text, and each is used as a category. Turn it "
+            f"into numbers, such as days since a date, or write C({name}) if that is meant."
+        )
+
+
+def refuse_look_alikes(levels: pd.Index, name: str) -> None:
+    """Raise if two categories differ only in type, as the number 1 and the text "1" do."""
+    if levels.dtype != object or types.is_string_dtype(levels):
+        return
+    by_text: dict[str, Any] = {}
+    for level in levels:
+        for text in dict.fromkeys([str(level), label(level)]):
+            if text in by_text:
+                raise QualregError(
+                    f"{name} mixes types: it has both {by_text[text]!r} and {level!r}. Give it one "
+                    "type, with .astype(str) or pd.to_numeric."
+                )
+            by_text[text] = level
+
+
 def _parse(labels: pd.Index, *, loosely: bool = False) -> Array:
     """Read labels as numbers, or NaN; if `loosely`, without their separators and units."""
-    text = pd.Series([str(label) for label in labels.tolist()], dtype=object)
+    text = pd.Series([str(text) for text in labels.tolist()], dtype=object)
     if loosely:
         text = text.str.replace(r"[\s,.$€£%']", "", regex=True)
     return pd.to_numeric(text, errors="coerce").to_numpy(float)

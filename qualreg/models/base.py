@@ -19,14 +19,15 @@ from statsmodels.base.model import LikelihoodModel
 
 from qualreg.core.caching import clear_caches
 from qualreg.covariance import choose_covariance
+from qualreg.design.checks import check_meaning
 from qualreg.design.endog_exog import from_arrays
-from qualreg.design.expression import Scope
 from qualreg.design.factors import Factor
 from qualreg.design.formula import Formula
 from qualreg.design.parsing import UnitReader, parse, read_unit
 from qualreg.design.request import Missing, Request, SampleOptions
 from qualreg.design.sample import Sample, read_sample
-from qualreg.design.tables import as_table, is_dask, library
+from qualreg.design.scope import Scope
+from qualreg.design.tables import as_table, is_dask, library, select_rows
 from qualreg.errors import QualregError, UnavailableError, unavailable
 from qualreg.inference.options import InferenceOptions
 from qualreg.models.model_data import ModelData
@@ -47,6 +48,7 @@ class Variables(NamedTuple):
     table: Any
     factors: Iterable[Factor]
     pools: Iterable[tuple[str, ...]]
+    formulas: Iterable[Formula] = ()
 
 
 def read_formula(endog: Any, exog: Any, reader: UnitReader = read_unit) -> tuple[Formula, Any]:
@@ -79,20 +81,26 @@ class Model(LikelihoodModel):
 
     def _set_up(self, endog: Any, exog: Any, options: SampleOptions) -> None:
         """Parse the model and read its sample."""
-        table, factors, pools = self._parse(endog, exog)
+        table, factors, pools, formulas = self._parse(endog, exog)
         from_pandas = "pandas" in (library(endog), library(exog))
         self._labelled = isinstance(endog, FormulaCall) or from_pandas
         request = Request(
             {factor.key: factor for factor in factors}, options.copied(), tuple(pools)
         )
-        self._set_sample(read_sample(request, table))
+        sample = read_sample(request, table)
+        for formula in formulas:
+            check_meaning(formula, sample)
+        self._set_sample(sample)
 
     @classmethod
     def from_formula(
         cls,
         formula: Any,
         data: Any,
+        subset: Any = None,
+        drop_cols: Any = None,
         *,
+        eval_env: Any = 0,
         weights: Any = None,
         freq_weights: Any = None,
         missing: Missing = "drop",
@@ -105,11 +113,24 @@ class Model(LikelihoodModel):
         ----------
         formula, data, weights, freq_weights, missing, max_columns
             As in `qualreg.ols`.
+        subset : mask or list of labels, optional
+            The rows to use, as in ``data.loc[subset]``.
+        drop_cols
+            Must be None. statsmodels has it, but here a term is fitted and tested as a whole.
+        eval_env : int, dict or patsy.EvalEnvironment
+            Where to look up the names that are not columns: so many calls up from this one, or
+            with -1 nowhere.
         **options
             The model's own arguments, such as `by` or `event`.
         """
+        if drop_cols is not None and len(drop_cols):
+            raise QualregError(
+                "drop_cols is not supported, since a term is fitted and tested as a whole. Leave "
+                "the term out of the formula, or merge its category with the omitted one."
+            )
+        table = as_table(data) if subset is None else select_rows(as_table(data), subset)
         return cls(
-            FormulaCall(formula, Scope.of_caller(as_table(data))),
+            FormulaCall(formula, Scope.of_environment(table, eval_env)),
             None,
             weights=weights,
             freq_weights=freq_weights,

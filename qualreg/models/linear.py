@@ -1,12 +1,14 @@
 """A single-equation least-squares model, with the attributes of statsmodels' `WLS`."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
+from statsmodels.regression.linear_model import OLS, WLS
 
 from qualreg.core.arrays import Array
 from qualreg.core.caching import clear_caches, row_statistic
@@ -30,6 +32,7 @@ class LinearModel(Model):
 
     _formula: Formula
     _fitted_solution: Solution | None = None
+    _is_stage = False
     _absorbed = 0  # as in `LeastSquaresFit`
 
     @property
@@ -62,10 +65,20 @@ class LinearModel(Model):
         super()._set_sample(sample)
         self._fitted_solution = None
 
+    def _with_side_columns_of(self, sample: Sample) -> Self:
+        """Return the model, with its solution, on a sample that has the same rows."""
+        solution = self._solution
+        table = replace(solution.table, rows=solution.table.rows.on(sample.rows))
+        model = self._with_solution(replace(solution, table=table))
+        clear_caches(model)
+        model._sample = sample
+        return model
+
     def _remove_data(self) -> None:
         super()._remove_data()
         for name in ("exog", "wexog", "endog", "wendog", "weights"):
             setattr(self, name, None)
+        self.__dict__.pop("_dense", None)
 
     @row_statistic
     def _classical_fit(self) -> LeastSquaresFit:
@@ -75,6 +88,14 @@ class LinearModel(Model):
         index = self._sample.index
         chunk = self._solution.table.rows.whole("A value for each row")
         return index if len(chunk) == len(index) else index[chunk.position_array]
+
+    def _used_rows(self) -> pd.DataFrame:
+        """Return the user's table, with just the rows of the regression."""
+        sample = self._sample
+        positions = self._solution.table.rows.whole("A value for each row").position_array
+        if sample.keep is not None:
+            positions = np.flatnonzero(sample.keep)[positions]
+        return sample.table if len(positions) == len(sample.table) else sample.table.iloc[positions]
 
     @property
     def formula(self) -> str | None:
@@ -159,6 +180,16 @@ class LinearModel(Model):
         """The outcome times the square roots of the weights."""
         return self.whiten(self.endog)
 
+    @cached_property
+    def _dense(self) -> WLS:
+        """The same regression as statsmodels' own model, for its tools."""
+        self._solution.table.rows.whole("This tool of statsmodels")  # raises if the rows are gone
+        endog = self.data.wrap_output(self.data.orig_endog)
+        exog = self.data.wrap_output(self.data.orig_exog)
+        is_weighted = (self.weights != 1).any()
+        model = WLS(endog, exog, self.weights) if is_weighted else OLS(endog, exog)
+        return model.fit().model  # fitting prepares attributes that the tools read
+
     def whiten(self, x: Any) -> Array:
         """Multiply each row of `x` by the square root of its weight."""
         return (np.asarray(x).T * np.sqrt(self.weights)).T
@@ -179,7 +210,8 @@ class DesignModel(LinearModel):
         formula, table = read_formula(endog, exog)
         formula = self._adapt_formula(formula)
         self._formula = formula
-        return Variables(table, [formula.outcome, *formula.regressors], formula.shared_pools)
+        factors = [formula.outcome, *formula.regressors]
+        return Variables(table, factors, formula.shared_pools, [formula])
 
     def _adapt_formula(self, formula: Formula) -> Formula:
         """Return the formula as this model reads it."""
@@ -189,12 +221,19 @@ class DesignModel(LinearModel):
         super()._set_sample(sample)
         self._design = Design(self._formula, sample)
 
+    def _with_side_columns_of(self, sample: Sample) -> Self:
+        model = super()._with_side_columns_of(sample)
+        model._design = copy.copy(self._design)
+        model._design.sample = sample
+        return model
+
     def _with_design(self, design: Design, solution: Solution) -> Self:
         """Return the model of a smaller design on the same sample."""
         model = self._with_solution(solution)
         clear_caches(model)
         model._design = design
         model._formula = design.formula
+        model._is_stage = True
         return model
 
     @property

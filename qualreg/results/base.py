@@ -17,12 +17,15 @@ from statsmodels.base.model import LikelihoodModelResults
 
 from qualreg.core.arrays import Array
 from qualreg.core.estimate import Estimate
+from qualreg.core.rows import MemoryRows
+from qualreg.design.partitions import PartitionRows
 from qualreg.errors import UnavailableError, warn
 from qualreg.inference.options import InferenceOptions
 from qualreg.inference.resampling import Resampler
 from qualreg.results import linear_hypotheses
 from qualreg.results.coefficients import Coefficients
-from qualreg.results.statsmodels_adapter import start_cache
+from qualreg.results.statsmodels_adapter import assigned_values_set_aside, start_cache, wrapped
+from qualreg.storage.copying import OwnCopy
 
 if TYPE_CHECKING:
     from qualreg.models.base import Model
@@ -66,9 +69,22 @@ class ModelResults(Coefficients, LikelihoodModelResults):
         """Compute each `row_statistic` that a summary needs."""
 
     def remove_data(self) -> None:
-        """Forget the rows. The result still predicts and summarises."""
-        self._remember_row_statistics()
-        self.model._remove_data()
+        """Forget the rows. The result still predicts and summarises.
+
+        Only this result is touched. Its `model` becomes a copy without the rows, so the original
+        model and its other fits keep theirs.
+        """
+        results = wrapped(self)
+        with assigned_values_set_aside(results):
+            results._remember_row_statistics()
+            copies = OwnCopy()
+            for name, value in vars(results).items():
+                if name.startswith("_") or name in ("model", "equations"):
+                    vars(results)[name] = copies.of(value)
+        results.model._remove_data()
+        for made in copies.made:  # a covariance that came later has left earlier rows behind
+            if isinstance(made, MemoryRows | PartitionRows):
+                made.remove_data()
 
     def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
         """Refuse: a result cannot be given other coefficients."""

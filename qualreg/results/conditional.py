@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from qualreg.errors import unavailable
+from qualreg.errors import QualregError, unavailable
 from qualreg.results.linear import LinearResults
+from qualreg.results.statsmodels_adapter import Tool
 
 _NO_LIKELIHOOD = "the scale was estimated, so the regression's likelihood is not the model's."
 _TOO_LIBERAL = "it would treat the estimated scale as known and reject too often. Use term_tests()."
@@ -11,6 +12,14 @@ _TOO_LIBERAL = "it would treat the estimated scale as known and reject too often
 
 class ConditionalResults(LinearResults):
     """`bse`, `t_test` and the intervals treat the scales as known; the joint tests are withheld."""
+
+    def _admit_tool(self, tool: Tool) -> None:
+        if not tool.is_plot:
+            raise QualregError(
+                f"statsmodels' {tool.name} would treat the estimated scale as known, and find "
+                "relations in noise. Use term_tests() or bootstrap()."
+            )
+        super()._admit_tool(tool)
 
     llf = unavailable("llf", _NO_LIKELIHOOD)
     aic = unavailable("aic", _NO_LIKELIHOOD)

@@ -1,5 +1,6 @@
 """statsmodels' `RegressionResults`, computed from sums in place of matrices."""
 
+import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,15 +12,19 @@ from statsmodels.regression.linear_model import (
 )
 
 from qualreg.core.arrays import Array, ratio
+from qualreg.core.caching import clear_caches
 from qualreg.core.estimate import Estimate
+from qualreg.covariance import choose_covariance
 from qualreg.covariance.base import Covariance
 from qualreg.covariance.heteroscedastic import HC0, HC1, HC2, HC3
+from qualreg.errors import QualregError
 from qualreg.inference.options import InferenceOptions
 from qualreg.least_squares import LeastSquaresFit
 from qualreg.results import predictions
 from qualreg.results.base import ModelResults
 from qualreg.results.notes import aliased_notes
-from qualreg.results.statsmodels_adapter import its_own_wrapper
+from qualreg.results.statsmodels_adapter import Tool, is_unwrapped, its_own_wrapper, wrapped
+from qualreg.results.tools import RepeatedRows, ignores_counts, require_nested_in_turn
 
 if TYPE_CHECKING:
     from qualreg.models.linear import LinearModel
@@ -51,9 +56,13 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
     model: "LinearModel"
 
     def __init__(self, model: "LinearModel", options: InferenceOptions) -> None:
+        self._adopt(model, options)
+
+    def _adopt(self, model: "LinearModel", options: InferenceOptions) -> None:
+        """Describe the model's solution under a covariance."""
         self._fit = LeastSquaresFit(model._solution, options.covariance, model._absorbed)
         self._estimates = {options.covariance.name: self._fit.estimate}
-        super().__init__(model, self._fit.estimate, options)
+        ModelResults.__init__(self, model, self._fit.estimate, options)
 
     @property
     def _fit_arguments(self) -> dict[str, Any]:
@@ -62,7 +71,15 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
 
     def _output(self, labelled: Any) -> Any:
         """Strip the labels if the model was given arrays, as statsmodels does."""
+        if is_unwrapped(self) and isinstance(labelled, pd.Series | pd.DataFrame):
+            return np.asarray(labelled)
         return self.model.data.wrap_output(labelled)
+
+    def _admit_tool(self, tool: Tool) -> None:
+        """Raise if one of statsmodels' functions would give a wrong figure for this result."""
+        if tool.reads_rows and self.model._sample.repeated:
+            raise ignores_counts(tool.name)
+        require_nested_in_turn(tool.fits)
 
     def _fit_warnings(self) -> list[str]:
         messages = aliased_notes(self.aliased)
@@ -125,7 +142,10 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
 
     def _by_row(self, combination: Array, purpose: str) -> pd.Series:
         values = self._fit.table.by_row(combination, purpose)
-        return pd.Series(values, self.model._row_labels())
+        labels = self.model._row_labels()
+        if not self.model._sample.repeated:
+            return pd.Series(values, labels)
+        return RepeatedRows(values, labels)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -140,7 +160,9 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
     @property
     def wresid(self) -> pd.Series:
         """The residuals times the square roots of the weights."""
-        return self.resid * np.sqrt(self.model.weights)
+        residuals = self._by_row(self._fit.residuals, "resid")
+        residuals *= np.sqrt(self.model.weights)
+        return self._output(residuals)
 
     @property
     def resid_pearson(self) -> Array:
@@ -180,8 +202,9 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
         ----------
         exog, transform
             As in `predict`.
-        weights : array, optional
-            The weights of the new rows, for the interval of a new observation.
+        weights : str, vector or number, optional
+            The weights of the new rows, for the interval of a new observation. As in the model, a
+            name is that of a column, and a Series is aligned by its index.
         row_labels : list, optional
             The index of `summary_frame()`.
 
@@ -194,7 +217,9 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **kwargs: Any
     ) -> Any:
-        """Return the fit under another covariance.
+        """Return the same estimates under another covariance.
+
+        Only if some rows lack a cluster are they dropped, and the model fitted again.
 
         Parameters
         ----------
@@ -204,6 +229,20 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
             The `cov_kwds` of `fit`.
         """
         use_t = self.use_t if use_t is None else use_t
-        return self.model.fit(
-            cov_type=cov_type, cov_kwds=kwargs, use_t=use_t, **self._fit_arguments
-        )
+        model = self.model
+        covariance, sample = choose_covariance(cov_type, kwargs, model._sample)
+        lost = model._sample.row_counts.used - sample.row_counts.used
+        if lost and model._is_stage:
+            raise QualregError(
+                f"{lost:,} rows lack a value that cov_type={cov_type!r} needs, so this stage would "
+                "change. Fit the whole model with that covariance, and take its stages."
+            )
+        if lost:
+            return model.fit(cov_type=cov_type, cov_kwds=kwargs, use_t=use_t, **self._fit_arguments)
+        if sample is not model._sample:
+            model = model._with_side_columns_of(sample)
+        results = copy.copy(wrapped(self))
+        vars(results).pop("_assigned", None)
+        clear_caches(results)
+        results._adopt(model, InferenceOptions(covariance, use_t))
+        return results._after_warning()

@@ -53,6 +53,8 @@ def t_test(
         loadings = matrix @ estimate.r_inverse
         sd = estimate.std_err(loadings)
         df = estimate.df.of_contrasts(loadings)
+        if np.ndim(df) and np.ptp(df) == 0:  # statsmodels prints only one number
+            df = float(np.min(df))
     else:
         sd = np.sqrt(np.diag(matrix @ np.asarray(cov_p) @ matrix.T))
         df = estimate.df.overall

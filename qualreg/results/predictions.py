@@ -3,6 +3,7 @@
 A fitted value is q'c, for the row q of Q and the effects c. So its variance is q'Vq.
 """
 
+import numbers
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,11 +11,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import PredictionResults
 
-from qualreg.core.arrays import Array
+from qualreg.core.arrays import Array, ratio
 from qualreg.core.space import IndicatorRows
 from qualreg.design.endog_exog import as_frame
 from qualreg.design.scan import read_weights
-from qualreg.design.tables import is_dask, is_table
+from qualreg.design.tables import as_table, is_dask, is_table
 from qualreg.errors import QualregError
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class _Predicted(NamedTuple):
     mean: Array
     variance: Array
     labels: Any
+    rows: pd.DataFrame  # in which to look up weights
 
 
 def _variance_function(results: "LinearResults") -> Callable[[IndicatorRows], Array]:
@@ -66,7 +68,8 @@ def _for_fitted_rows(results: "LinearResults") -> _Predicted:
     variance = table.rows.gather(
         lambda chunk: variance_of(table.space.read(chunk)), "get_prediction"
     )
-    return _Predicted(mean, variance, results.model._row_labels())
+    labels = results.model._row_labels()
+    return _Predicted(mean, variance, labels, results.model._used_rows())
 
 
 def _for_table(results: "LinearResults", data: Any) -> _Predicted:
@@ -74,14 +77,15 @@ def _for_table(results: "LinearResults", data: Any) -> _Predicted:
     new = predictor.reader.read(data)
     mean = predictor.predict(data, results._fit.fitted)
     variance = predictor.compute(new, _variance_function(results))
-    return _Predicted(mean.to_numpy(), variance.to_numpy(), new.index)
+    return _Predicted(mean.to_numpy(), variance.to_numpy(), new.index, as_table(data))
 
 
 def _for_matrix(results: "LinearResults", matrix: Array, given: Any) -> _Predicted:
     estimate = results._estimate
     variance = estimate.std_err(matrix @ estimate.r_inverse) ** 2
     labels = given.index if isinstance(given, pd.DataFrame | pd.Series) else None
-    return _Predicted(matrix @ estimate.params, variance, labels)
+    rows = pd.DataFrame(index=range(len(matrix)) if labels is None else labels)
+    return _Predicted(matrix @ estimate.params, variance, labels, rows)
 
 
 def with_errors(
@@ -98,13 +102,15 @@ def with_errors(
             predicted = _for_matrix(results, new, exog)
         else:
             predicted = _for_table(results, new)
-    if np.ndim(weights):
-        rows = pd.DataFrame(index=range(len(predicted.mean)))
-        weights = read_weights(np.asarray(weights), rows, "weights")
+    if isinstance(weights, numbers.Real):
+        weights = np.full(len(predicted.mean), weights)
+    if isinstance(weights, pd.Series) and exog is not None and not is_table(exog):
+        weights = weights.to_numpy()  # rows without labels have nothing to align with
+    weights = read_weights(weights, predicted.rows, "weights")
     return PredictionResults(
         predicted.mean,
         np.maximum(predicted.variance, 0),
-        results.scale if weights is None else results.scale / weights,
+        results.scale if weights is None else ratio(results.scale, weights),
         df=results._estimate.df.overall,
         dist="t" if results.use_t else "norm",
         row_labels=predicted.labels if row_labels is None else row_labels,

@@ -12,6 +12,8 @@ class that can be stored, or one of its attributes, is to change the format.
 import copyreg
 from typing import Any, TypeVar
 
+import pandas as pd
+
 from qualreg.core.caching import without_caches
 from qualreg.errors import QualregError
 from qualreg.storage.classes import all_classes, class_named, is_ours
@@ -67,5 +69,5 @@ def storable(kind: Class) -> Class:
 def register_classes() -> None:
     """Make `pickle` write every class of the package in today's format. All must be imported."""
     for kind in all_classes().values():
-        if not issubclass(kind, Exception):
+        if not issubclass(kind, Exception | pd.Series):  # these have their own ways
             copyreg.pickle(kind, _reduce)

@@ -17,12 +17,14 @@ from qualreg.covariance import COVARIANCES
 from qualreg.covariance.clustered import Clustered
 from qualreg.design.catalogue import Catalogue
 from qualreg.design.design import Entries
+from qualreg.design.expression import Expression
 from qualreg.design.request import SampleOptions, SideColumn
 from qualreg.diagnostics.residuals import SerialPattern
 from qualreg.least_squares import ResidualMoments
 from qualreg.models.lpm.discriminant import DiscriminantOptions
 from qualreg.report.summary import Displayed
 from qualreg.storage.classes import has_our_attributes, is_ours
+from qualreg.storage.format1_expression import Format1Expression
 
 State = dict[str, Any]
 
@@ -80,7 +82,7 @@ _RENAMED: dict[str, dict[str, str | None]] = {
     "Solution": {"errors": "residual_products", "inverse": None},
     "Summary": {"_blocks": "_sections"},
     "System": {"_all_regressors": "all_regressors"},
-    "ZellnerLeeResults": {"_settings": "_system_options", "_system": None},
+    "ZellnerLeeResults": {"_settings": "_system_options", "_system": None, "_use_t": "_uses_t"},
 }
 
 
@@ -109,6 +111,13 @@ def _partition_rows(state: State) -> None:
         variables = dict(state.pop("_codings"))
         side = {"groups": variables.pop(_GROUPS)} if _GROUPS in variables else {}
         state["_catalogue"] = Catalogue(variables, side)
+
+
+def _expression(state: State) -> None:
+    if "categories" not in state:
+        state["categories"] = {}
+        state["transforms"] = [key for key, _ in state["transforms"]]
+        state["python"] = None
 
 
 def _subterm(state: State) -> None:
@@ -158,6 +167,15 @@ def _linear_results(state: State) -> None:
         state["_serial_pattern"] = SerialPattern(*state["_serial_pattern"])
 
 
+def _system_results(state: State) -> None:
+    # Tests took the least degrees of freedom of all equations, whichever they were about.
+    estimate = state["_estimate"]
+    if not estimate.n_clusters:
+        system = state["model"]._system
+        ranks = [solution.rank for solution in system.solutions]
+        object.__setattr__(estimate, "df", ResidualDegreesOfFreedom.of(system.df_resid, ranks))
+
+
 def _mca_results(state: State) -> None:
     if "_deviations" in state:
         tables = state["_deviations"]
@@ -185,6 +203,7 @@ _CONVERSIONS: dict[str, Callable[[State], None]] = {
     "Chunk": _chunk,
     "Discriminant": _discriminant,
     "Estimate": _estimate,
+    "Expression": _expression,
     "IndicatorRegression": _indicator_regression,
     "LeastSquaresFit": _least_squares_fit,
     "LinearResults": _linear_results,
@@ -195,6 +214,7 @@ _CONVERSIONS: dict[str, Callable[[State], None]] = {
     "Sample": _sample,
     "ScaledResults": _scaled_results,
     "Subterm": _subterm,
+    "ZellnerLeeResults": _system_results,
 }
 
 
@@ -211,6 +231,8 @@ def _parts(value: Any) -> Iterable[Any]:
 
 def _convert(value: Any) -> None:
     state = vars(value)
+    if isinstance(value, Expression) and "handles_missing" in state:
+        value.__class__ = Format1Expression
     classes = [kind.__name__ for kind in type(value).__mro__ if is_ours(kind)]
     for name in classes:
         for old, new in _RENAMED.get(name, {}).items():

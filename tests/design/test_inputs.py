@@ -304,3 +304,58 @@ def test_pickle_and_remove_data(name):
         assert str(light.report()) == str(fit.report())
     with pytest.raises(qr.QualregError, match="remove_data"):
         _ = light.transformed if name == "corals" else light.resid
+
+
+@every_model
+@pytest.mark.parametrize("word", ["weights", "freq_weights", "groups", "cluster", "_column0", "n"])
+def test_no_name_of_the_users_collides_with_ours(data, name, word):
+    data.loc[:9, "x"] = np.nan
+    options = {"weights": "w", "freq_weights": "f"}
+    formula = MODELS[name]
+    if name == "sur":
+        formula = [equation.replace("+ x", f"+ {word}") for equation in formula]
+    else:
+        formula = formula.replace("+ x", f"+ {word}")
+    fit = covariance("cluster") if name in ("ols", "mca", "lpm", "sur") else {}
+    renamed = getattr(qr, name)(formula, data.rename(columns={"x": word}), **options).fit(**fit)
+    plain = getattr(qr, name)(MODELS[name], data.dropna(), **options).fit(**fit)
+    assert renamed.nobs == data["f"][10:].sum()
+    close(renamed.params.to_numpy(), plain.params.to_numpy())
+
+
+DAYS = pd.Series(pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(300) % 40, "D"))
+DATES = {
+    "datetime64": DAYS,
+    "with a zone": DAYS.dt.tz_localize("UTC"),
+    "date objects": DAYS.dt.date,
+    "timestamp objects": DAYS.astype(object),
+    "periods": DAYS.dt.to_period("D"),
+    "arrow dates": DAYS.dt.date.astype(pd.ArrowDtype(pa.date32())),
+    "durations": (DAYS - DAYS[0]).astype(object),
+    "times": (DAYS[0] + (DAYS - DAYS[0]) / 100).dt.time,
+}
+
+
+@pytest.mark.parametrize("kind", DATES)
+def test_dates_are_categories_only_on_request(data, kind):
+    data["day"] = DATES[kind]
+    for formula in ("y ~ day", "day ~ x", "y ~ I(day)"):
+        with pytest.raises(qr.QualregError, match=r"day.*Turn it into numbers"):
+            qr.ols(formula, data)
+    means = data["y"].groupby(DAYS).transform("mean")
+    close(qr.ols("y ~ C(day)", data).fit().fittedvalues, means)
+
+
+def test_dates_as_text_warn(data):
+    with pytest.warns(qr.QualregWarning, match="day holds 40 dates as text"):
+        qr.ols("y ~ day", data.assign(day=DAYS.astype(str)))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"), [("y ~ C(m)", {}), ("y ~ x", covariance("cluster", "m"))]
+)
+@pytest.mark.parametrize("twins", [(1, "1"), (1.0, "1"), (True, "True")])
+def test_a_column_of_mixed_types(data, formula, options, twins):
+    data["m"] = pd.Series([*twins, "other"] * 100, dtype=object)
+    with pytest.raises(qr.QualregError, match="m mixes types"):
+        qr.ols(formula, data).fit(**options)

@@ -38,3 +38,12 @@ def test_a_spline_is_trained_then_stored_without_its_rows(name):
 
 def test_a_plain_function_is_no_transform():
     assert patsy_adapter.new_transform(np.log) is None
+
+
+def test_the_tree_of_operators():
+    tree = patsy_adapter.parse_operators("y ~ f( x ) + 1 - 0 * 2")
+    assert [tree.type, tree.args[1].type] == ["~", "-"]
+    leaves = [leaf for node in tree.args[1].args for leaf in node.args]
+    assert [leaf.type for leaf in leaves] == ["PYTHON_EXPR", "ONE", "ZERO", "NUMBER"]
+    assert patsy_adapter.leaf_code(leaves[0]) == "f(x)"
+    assert (leaves[0].origin.start, leaves[0].origin.end) == (4, 10)

@@ -23,7 +23,7 @@ _SMALL_CATEGORY = 10
 
 def confounded_notes(categories: pd.DataFrame) -> list[str]:
     """Name the predictors whose adjusted deviations are not estimable, if there are any."""
-    predictors = categories.index.get_level_values("predictor")
+    predictors = categories.index.get_level_values(-2)
     names = predictors[categories["adjusted"].isna()].unique()
     if not len(names):
         return []

@@ -13,7 +13,7 @@ from qualreg.core.arrays import Array
 from qualreg.core.caching import remember, row_statistic
 from qualreg.design.design import Design
 from qualreg.diagnostics.residuals import SerialPattern, serial_pattern
-from qualreg.errors import QualregError, UnavailableError
+from qualreg.errors import UnavailableError
 from qualreg.inference.distributions import JointTest
 from qualreg.inference.fitted import FittedDesign
 from qualreg.least_squares import LeastSquaresFit
@@ -25,6 +25,7 @@ from qualreg.report.summary import Summary
 from qualreg.results.linear import LinearResults
 from qualreg.results.statsmodels_adapter import unwrapped
 from qualreg.results.terms import TermResults
+from qualreg.results.tools import require_nested
 
 
 class CategoricalOLSResults(TermResults, LinearResults):
@@ -86,22 +87,14 @@ class CategoricalOLSResults(TermResults, LinearResults):
         """The outcome's coordinates on the orthonormalised columns, as `anova_lm` reads them."""
         return self._estimate.effects.copy()
 
-    def _require_same_sample(self, restricted: Any) -> None:
-        same_outcome = np.isclose(restricted.centered_tss, self.centered_tss, rtol=1e-7, atol=0)
-        if restricted.nobs != self.nobs or not same_outcome:
-            raise QualregError(
-                "The two fits differ in rows, weights or outcome, so they cannot be compared. "
-                "stages() fits nested models on one sample."
-            )
-
     def compare_f_test(self, restricted: Any) -> Any:
         """Return the F statistic, p-value and df against a `restricted` fit on the same rows."""
-        self._require_same_sample(restricted)
+        require_nested(restricted, self)
         return super().compare_f_test(restricted)
 
     def compare_lr_test(self, restricted: Any, large_sample: bool = False) -> Any:
         """Return the likelihood ratio, p-value and df against a `restricted` fit."""
-        self._require_same_sample(restricted)
+        require_nested(restricted, self)
         return super().compare_lr_test(restricted, large_sample)
 
     def _dense_fit(self, purpose: str) -> Any:
@@ -118,7 +111,7 @@ class CategoricalOLSResults(TermResults, LinearResults):
         """Return the Lagrange multiplier statistic, p-value and df, as statsmodels does."""
         if not self._covariance.in_statsmodels:
             raise UnavailableError("compare_lm_test does not support clusters. Use set_test().")
-        self._require_same_sample(restricted)
+        require_nested(restricted, self)
         if isinstance(restricted, CategoricalOLSResults):
             restricted = restricted._dense_fit("compare_lm_test")
         dense = unwrapped(self._dense_fit("compare_lm_test"))
@@ -127,6 +120,18 @@ class CategoricalOLSResults(TermResults, LinearResults):
     def get_influence(self) -> Any:
         """Return statsmodels' leverage and influence measures. This builds the design matrix."""
         return self._dense_fit("get_influence").get_influence()
+
+    def outlier_test(
+        self,
+        method: str = "bonf",
+        alpha: float = 0.05,
+        labels: Any = None,
+        order: bool = False,
+        cutoff: float | None = None,
+    ) -> Any:
+        """Test each studentised residual, as statsmodels does. This builds the design matrix."""
+        dense = self._dense_fit("outlier_test")
+        return self._output(dense.outlier_test(method, alpha, labels, order, cutoff))
 
     # The tables of Whelan's program BRENDSC.
 

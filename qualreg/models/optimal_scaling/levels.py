@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from qualreg.design.catalogue import VariableInfo
-from qualreg.design.expression import Scope
 from qualreg.design.factors import Factor
 from qualreg.design.formula import Unit
 from qualreg.design.parsing import read_factor
 from qualreg.design.sample import Sample
+from qualreg.design.scope import Scope
 from qualreg.errors import QualregError, check_count, check_option, listing, suggestion
 from qualreg.labels import is_number
 

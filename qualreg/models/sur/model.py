@@ -69,7 +69,7 @@ class ZellnerLee(Model):
             self.formula = {name: formula.text for name, formula in formulas.items()}
         factors = [factor for f in formulas.values() for factor in (f.outcome, *f.regressors)]
         pools = [pool for formula in formulas.values() for pool in formula.shared_pools]
-        return Variables(table, factors, pools)
+        return Variables(table, factors, pools, formulas.values())
 
     def _set_sample(self, sample: Sample) -> None:
         super()._set_sample(sample)
@@ -127,8 +127,8 @@ class ZellnerLee(Model):
         ----------
         method : {"zellner-lee", "zellner", "gls", "ols"}
             Zellner-Lee allows for both the correlation across equations and each row's binomial
-            variance. Zellner's assumes one covariance for all rows, and suits any outcome. The
-            last two fit each equation alone, as `qualreg.lpm` does.
+            variance; a continuous outcome's is constant. Zellner's assumes one covariance for all
+            rows. The last two fit each equation alone.
         error_cov : {"pooled", "cell", "regression"}
             For Zellner-Lee: one correlation matrix for all rows; the outcomes' covariance within
             each cell of identical regressors, for grouped data; or correlations that vary with the

@@ -1,0 +1,272 @@
+"""Walk the code of one variable, and hand each step to the module that checks it."""
+
+import ast
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qualreg.design.evaluation import operators
+from qualreg.design.evaluation.calls import Call, handles_missing
+from qualreg.design.evaluation.transforms import Training, transform
+from qualreg.design.evaluation.values import (
+    Bundle,
+    Derived,
+    RowValues,
+    as_row_values,
+    either,
+    has_a_value_per_row,
+    parts_from_rows,
+    raw,
+)
+from qualreg.design.evaluation.whole_numbers import LARGEST, answer_safely, as_floats
+from qualreg.errors import QualregError
+
+# The functions and methods that are an operator under another name.
+_OPERATORS: dict[str, type] = {
+    "add": ast.Add,
+    "sub": ast.Sub,
+    "subtract": ast.Sub,
+    "logical_and": ast.BitAnd,
+    "logical_or": ast.BitOr,
+}
+_COMPREHENSIONS = (ast.ListComp, ast.GeneratorExp)
+
+
+class Evaluator:
+    """One run of a variable's code on some rows.
+
+    Parameters
+    ----------
+    name
+        The code as the user typed it.
+    columns, namespace
+        What the names in the code stand for: the rows' columns, and everything else.
+    transforms
+        The names of the stateful transforms in `namespace`.
+    training
+        If given, the transforms learn from these rows.
+
+    Attributes
+    ----------
+    steps
+        The value of each call, in the order made.
+    has_statistic
+        Whether some step reduced the rows to a statistic, such as ``x.mean()``.
+    notes
+        What the user should be warned of.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        columns: Mapping[str, pd.Series],
+        index: pd.Index,
+        namespace: Mapping[str, Any],
+        transforms: list[str],
+        training: Training | None = None,
+    ) -> None:
+        self.name = name
+        self.index = index
+        # Each is a copy, so that code such as fillna(inplace=True) cannot change the user's data.
+        self.columns = {key: as_row_values(values.copy(), index) for key, values in columns.items()}
+        self.namespace = dict(namespace)
+        self.transforms = transforms
+        self.training = training
+        self.steps: list[Any] = []
+        self.has_statistic = False
+        self.notes: list[str] = []
+
+    def run(self, tree: ast.expr) -> Any:
+        """Return the value of the whole code."""
+        with np.errstate(all="ignore"):  # NaN and infinity are reported later, with the name
+            if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.BitOr):
+                left = self.value(tree.left)
+                right = self.value(tree.right)
+                self.notes.append(operators.check_bar(left, right, self.name))
+                return operators.logic(ast.BitOr, left, right)
+            return self.value(tree)
+
+    def value(self, node: ast.expr, *, masked: bool = False) -> Any:
+        """Return the value of a part of the code. `masked` says that an & is applied to it."""
+        match node:
+            case ast.Constant(constant):
+                return constant
+            case ast.Name(name):
+                return self.columns[name] if name in self.columns else self.namespace[name]
+            case ast.BinOp():
+                return self._operations(node, masked)
+            case ast.UnaryOp(ast.Invert(), operand):
+                return operators.negate(self.value(operand), self.name, masked=masked)
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+                return self._arithmetic(type(sign), [self.value(operand)])
+            case ast.Compare(left, [test], [right]) if type(test) in operators.FUNCTIONS:
+                return self._arithmetic(type(test), [self.value(left), self.value(right)])
+            case ast.IfExp(test, body, otherwise):
+                return self.value(body if raw(self.value(test)) else otherwise, masked=masked)
+            case ast.List(items) | ast.Tuple(items) if not _has_stars(items):
+                return self._bundle(list if isinstance(node, ast.List) else tuple, items)
+            case ast.Attribute():
+                return self._call(Call(*self._target_and_path(node), None, {}))
+            case ast.Subscript(container, key):
+                arguments = [self.value(container), self.value(key)]
+                return self._call(Call(operator.getitem, (), arguments, {}))
+            case ast.Call(function, arguments, keywords) if not _has_stars([*arguments, *keywords]):
+                target, path = self._target_and_path(function)
+                by_position = [self.value(argument) for argument in arguments]
+                by_name = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
+                call = Call(target, path, by_position, by_name)
+                if self._is_transform(node):
+                    return transform(target, call, self.index, self.training, self.name)
+                return self._call(call)
+        return self._in_one_step(node)
+
+    def _bundle(self, kind: type, nodes: list[ast.expr]) -> Any:
+        items = [self.value(node) for node in nodes]
+        return Bundle(kind, items) if any(parts_from_rows(items)) else kind(items)
+
+    def _operations(self, node: ast.expr, masked: bool) -> Any:
+        """Compute a + b + c, which is ((a + b) + c), in a loop, since it may be very long."""
+        waiting = []
+        while isinstance(node, ast.BinOp):
+            waiting.append((node, masked))
+            masked = isinstance(node.op, ast.BitAnd)
+            node = node.left
+        result = self.value(node, masked=masked)
+        for operation, is_masked in reversed(waiting):
+            kind = type(operation.op)
+            right = self.value(operation.right, masked=kind is ast.BitAnd)
+            result = self._operation(kind, result, right, is_masked)
+        return result
+
+    def _operation(self, kind: type, left: Any, right: Any, masked: bool = False) -> Any:
+        if kind not in operators.LOGIC:
+            return self._arithmetic(kind, [left, right])
+        has_rows = isinstance(left, RowValues) or isinstance(right, RowValues)
+        if has_rows and operators.is_yes_or_no(left) and operators.is_yes_or_no(right):
+            return operators.logic(kind, left, right)
+        self.notes += operators.check_bits(kind, left, right, self.name, masked=masked)
+        return operators.compute(kind, [left, right])
+
+    def _arithmetic(self, kind: type, operands: list[Any]) -> Any:
+        rows = [operand for operand in operands if isinstance(operand, RowValues)]
+        for operand in rows:  # with no value at all, a column has no dtype to trust
+            if operand.missing is not None and operand.missing.all():
+                is_test = issubclass(kind, ast.cmpop)
+                return RowValues(pd.Series(False if is_test else 0.0, self.index), operand.missing)
+        kinds = {operand.kind for operand in rows}
+        is_text = any(isinstance(operand, str) for operand in operands)
+        if kind in (ast.Mult, ast.Pow) and "i" in kinds and kinds <= {"b", "i"} and not is_text:
+            in_floats = operators.compute(kind, [as_floats(operand) for operand in operands])
+            values = np.asarray(raw(in_floats), float)
+            if not ((np.abs(values) < LARGEST) & (values % 1 == 0)).all():
+                return in_floats
+        return operators.compute(kind, operands)
+
+    def _target_and_path(self, node: ast.expr) -> tuple[Any, tuple[str, ...]]:
+        """Split ``x.str.upper`` into the value of x and the names after it."""
+        path: list[str] = []
+        while isinstance(node, ast.Attribute):
+            path.insert(0, node.attr)
+            node = node.value
+        is_transform = isinstance(node, ast.Name) and node.id in self.transforms
+        target = self.value(node)
+        while path and not is_transform and not any(parts_from_rows([target])):
+            target = self._from_outside(getattr(target, path.pop(0)))  # as in np.log, or data.x
+        return target, tuple(path)
+
+    def _from_outside(self, value: Any) -> Any:
+        """Recognise a column that the code fetches for itself, as in ``data["x"]``."""
+        if isinstance(value, pd.Series) and has_a_value_per_row(value, self.index):
+            return as_row_values(value, self.index)
+        return value
+
+    def _is_transform(self, node: ast.AST) -> bool:
+        match node:
+            case ast.Call(ast.Attribute(ast.Name(key))):
+                return key in self.transforms
+        return False
+
+    def _call(self, call: Call) -> Any:
+        parts = list(parts_from_rows(call.inputs))
+        if not parts:
+            return self._from_outside(call.run(raw))
+        if call.arguments is None and not call.path:
+            return call.target
+        self._refuse_output_argument(call)
+        operands = call.inputs if call.is_method else call.inputs[1:]
+        booleans = [value for value in operands if getattr(value, "kind", "") == "b"]
+        if call.name in _OPERATORS and len(booleans) == len(operands) == 2:
+            return self._operation(_OPERATORS[call.name], *operands)
+
+        (value, doubtful), differs_in_floats = answer_safely(call, self.index)
+        if doubtful is not None:
+            self.notes.append(
+                f"{self.name} has a value in {doubtful.sum():,} rows where an input is missing, "
+                "and they are kept. Check that it does not take a missing value for a 'no' or a "
+                "zero. If it is right, compute it as a column of the data first."
+            )
+        if differs_in_floats:
+            self.notes.append(
+                f"{self.name} gives other values for whole numbers than for floats, as it would if "
+                "they overflowed. Check it, or give it floats with .astype(float)."
+            )
+        if not isinstance(value, RowValues):
+            value = self._derived(call, raw(value), either(*(part.missing for part in parts)))
+        if call.name != "I":
+            self.steps.append(value)
+        return value
+
+    def _derived(self, call: Call, result: Any, missing: Any) -> Any:
+        """Wrap a result that has no value per row."""
+        if call.name in ("len", "shape", "size", "dtype", "name"):  # these say nothing of values
+            return result
+        if np.isscalar(result) or isinstance(result, pd.Timestamp) or hasattr(result, "__array__"):
+            self.has_statistic = True
+            return Derived(result, None)
+        return Derived(result, missing)
+
+    def _refuse_output_argument(self, call: Call) -> None:
+        """Refuse np.maximum(a, b, c), in which numpy takes c as the place for the result."""
+        function = raw(call.target)
+        if isinstance(function, np.ufunc) and len(call.arguments or []) > function.nin:
+            raise QualregError(
+                f"In {self.name}, np.{function.__name__} takes {function.nin} argument(s), and "
+                "would ignore the next. Call it twice, or use np.log2 or np.log10 for a base."
+            )
+
+    def _in_one_step(self, node: ast.expr) -> Any:
+        """Let Python run any other kind of code, such as a lambda or a comprehension."""
+        if isinstance(node, ast.Slice):
+            ends = (node.lower, node.upper, node.step)
+            return slice(*(end and raw(self.value(end)) for end in ends))
+        for part in ast.walk(node):
+            if self._is_transform(part) and isinstance(part, ast.Call):
+                self.value(part)  # which trains it
+        names = [part.id for part in ast.walk(node) if isinstance(part, ast.Name)]
+        keys = [key for key in self.columns if key in names]
+        code = compile(ast.Expression(node), "<formula>", "eval")
+
+        def run(*columns: Any) -> Any:
+            return eval(code, self.namespace | dict(zip(keys, columns, strict=True)))
+
+        if not keys:
+            return run()
+        inputs = [self.columns[key] for key in keys]
+        if isinstance(node, ast.Lambda):
+            return run(*(column.for_pandas(self.index) for column in inputs))
+        n_notes = len(self.notes)
+        value = self._call(Call(run, (), list(inputs), {}))
+        if isinstance(node, _COMPREHENSIONS) and isinstance(value, RowValues):
+            del self.notes[n_notes:]  # it sees one value at a time, so we can ask it
+            if not handles_missing(lambda v: run(*[pd.Series([v], dtype=object)] * len(keys))):
+                missing = either(value.unknown, *(column.missing for column in inputs))
+                value = RowValues(value.raw, missing)
+        return value
+
+
+def _has_stars(nodes: list[Any]) -> bool:
+    """Say whether some argument or item is unpacked by * or **."""
+    return any(isinstance(n, ast.Starred) or getattr(n, "arg", "") is None for n in nodes)

@@ -1,0 +1,76 @@
+"""statsmodels' own functions, such as `linear_reset` or `plot_fit`, called on our results.
+
+They are written for statsmodels' dense models, and would give wrong figures for some of ours
+without a word: they know nothing of `freq_weights`, or of a scale that was estimated. They offer no
+hook, so a result notices which of them is reading it (see `statsmodels_adapter.py`). It then
+refuses, or hands over a real statsmodels model.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qualreg.errors import QualregError
+from qualreg.results.statsmodels_adapter import calling_tool
+
+
+def ignores_counts(tool: str) -> QualregError:
+    """Return the error for a tool that would count each row once."""
+    return QualregError(
+        f"statsmodels' {tool} treats rows as single cases, and would ignore freq_weights. Fit the "
+        "expanded rows for it: data.loc[data.index.repeat(counts)]."
+    )
+
+
+def _refuse_row_tools() -> None:
+    tool = calling_tool()
+    if tool is not None and tool.reads_rows:
+        raise ignores_counts(tool.name)
+
+
+class RepeatedRows(pd.Series):
+    """The residuals or fitted values of a fit with `freq_weights`.
+
+    A Series like any other, but that tools such as `het_breuschpagan` cannot take it.
+    """
+
+    def __array__(self, *args: Any, **kwargs: Any) -> Any:
+        _refuse_row_tools()
+        return super().__array__(*args, **kwargs)
+
+    def __pow__(self, power: Any) -> Any:
+        _refuse_row_tools()  # `het_arch` squares the residuals before it reads them
+        return super().__pow__(power)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return pd.Series, (self.to_numpy(), self.index, None, self.name)
+
+
+def require_nested(smaller: Any, larger: Any) -> None:
+    """Raise unless two fits can be compared by their residual sums of squares."""
+    same_outcome = np.isclose(smaller.centered_tss, larger.centered_tss, rtol=1e-7, atol=0)
+    if smaller.nobs != larger.nobs or not same_outcome:
+        raise QualregError(
+            "The two fits differ in rows, weights or outcome, so they cannot be compared. "
+            "stages() fits nested models on one sample."
+        )
+    if smaller.df_resid < larger.df_resid:
+        raise QualregError(
+            "The fits are in the wrong order: the one that should be restricted has more columns. "
+            "Write larger.compare_f_test(smaller), or anova_lm(smaller, larger)."
+        )
+    fits_better = smaller.ssr < larger.ssr - 1e-9 * larger.centered_tss
+    if smaller.df_resid == larger.df_resid or fits_better:
+        raise QualregError(
+            "Neither fit is the other with columns left out, so there is nothing to test. "
+            "Compare their AIC, or use stages()."
+        )
+
+
+def require_nested_in_turn(fits: Sequence[Any]) -> None:
+    """Check the fits that `anova_lm` compares."""
+    for smaller, larger in pairwise(fits):
+        require_nested(smaller, larger)
