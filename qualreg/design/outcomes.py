@@ -15,13 +15,16 @@ from qualreg.design.sample import Sample
 from qualreg.errors import QualregError, listing, suggestion
 from qualreg.labels import is_number
 
+MAX_SCORES = 12  # numbers with more distinct values than this are no scores
+
 
 @dataclass(frozen=True)
 class Outcome:
     """A score for each category, or `(column - origin) * slope`.
 
     `labels` holds the non-event and the event of a binary outcome. `low` and `high` are the
-    least and the greatest value, where the model needs them.
+    least and the greatest value, where the model needs them. An outcome is `continuous` if it is
+    neither a probability nor a score, so that its fitted value says nothing of its variance.
     """
 
     name: str
@@ -32,6 +35,7 @@ class Outcome:
     labels: tuple[Any, ...] = ()
     low: float = 0.0
     high: float = 1.0
+    continuous: bool = False
 
     @property
     def block(self) -> Block:
@@ -178,23 +182,29 @@ def _scores(factor: Factor, levels: list[Any], scores: Any) -> Array:
 
 
 def _bounded_numbers(factor: Factor, sample: Sample) -> Outcome:
+    """Read numbers as an event, as proportions, as scores, or else as a continuous outcome."""
     _require_one_column(factor, sample)
     key = factor.key
-
-    def landmarks(chunk: Chunk) -> list[float]:
-        """List the least and the greatest value, and one between them if there is any."""
-        y = chunk.values[key]
-        low = y.min()
-        high = y.max()
-        between = (y > low) & (y < high)
-        return [low, high, y[between.argmax()]]
-
-    seen = np.unique(sample.rows.collect(landmarks))
+    seen = np.unique(np.concatenate(sample.rows.collect(lambda c: _some_values(c.values[key]))))
     if len(seen) == 1:
         raise constant_outcome(factor.bare)
     low = float(seen[0])
     high = float(seen[-1])
-    if len(seen) > 2:
-        return Outcome(factor.bare, key, low=low, high=high)
-    labels = tuple(int(x) if x.is_integer() else x for x in (low, high))
-    return Outcome(factor.bare, key, origin=low, slope=1 / (high - low), labels=labels)
+    if low >= 0 and high <= 1 and not np.array_equal(seen, [0, 1]):
+        return Outcome(factor.bare, key)  # proportions are on the scale from 0 to 1 already
+    if len(seen) == 2:
+        labels = tuple(int(x) if x.is_integer() else x for x in (low, high))
+        return Outcome(factor.bare, key, origin=low, slope=1 / (high - low), labels=labels)
+    return Outcome(factor.bare, key, low=low, high=high, continuous=len(seen) > MAX_SCORES)
+
+
+def _some_values(y: Array) -> Array:
+    """Return the extremes and the other distinct values, or enough to show that there are many."""
+    low = y.min()
+    high = y.max()
+    found = [low, high]
+    others = y[(y > low) & (y < high)]
+    while len(others) and len(found) <= MAX_SCORES:
+        found.append(others[0])
+        others = others[others != others[0]]
+    return np.array(found)

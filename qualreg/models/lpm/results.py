@@ -53,7 +53,7 @@ class LinearProbabilityResults(CategoricalOLSResults):
         return LinearProbabilityResults(model, options, self._gls_options, self._gls)
 
     def _fit_warnings(self) -> list[str]:
-        return self._printer.convergence_notes() + super()._fit_warnings()
+        return self._printer.cautions() + super()._fit_warnings()
 
     def _remember_row_statistics(self) -> None:
         super()._remember_row_statistics()

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from qualreg.design.outcomes import MAX_SCORES
 from qualreg.labels import label
 from qualreg.models.lpm.fitted_values import histograms
 from qualreg.models.ols.summary import RegressionPrinter
@@ -87,16 +88,25 @@ class ProbabilityPrinter(RegressionPrinter):
                 "The multinomial variances are a linear approximation, so these standard "
                 "errors can be too small at any sample size. Prefer cov_type='HC1'."
             )
-        return notes + self.convergence_notes()
+        return notes + self.cautions()
 
-    def convergence_notes(self) -> list[str]:
-        """Say so if GLS did not converge."""
-        if self.results.converged:
-            return []
-        return [
-            f"GLS did not converge in {self.results._gls_options.maxiter} iterations. Raise "
-            "maxiter or clip, or use the two-step estimate (maxiter=1)."
-        ]
+    def cautions(self) -> list[str]:
+        """Say what is wrong with a GLS fit. These notes are also warnings."""
+        results = self.results
+        outcome = results._outcome
+        notes = []
+        if results._gls and outcome.continuous:
+            notes.append(
+                f"{outcome.name} looks continuous: it has over {MAX_SCORES} values, and is no "
+                f"proportion. GLS takes it as a probability between {outcome.low:g} and "
+                f"{outcome.high:g}, so its weights are arbitrary. Use ols with cov_type='HC1'."
+            )
+        if not results.converged:
+            notes.append(
+                f"GLS did not converge in {results._gls_options.maxiter} iterations. Raise "
+                "maxiter or clip, or use the two-step estimate (maxiter=1)."
+            )
+        return notes
 
     def report(self) -> Summary:
         """End the report with the discriminant rule."""

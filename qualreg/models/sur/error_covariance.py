@@ -2,7 +2,8 @@
 
 D_i holds the standard deviations that row i's fitted probabilities imply. For a binary outcome
 that is sqrt(p (1 - p)). The indicators of a nominal outcome have the multinomial covariance
-diag(p) - p p', and their block of D_i is its symmetric square root.
+diag(p) - p p', and their block of D_i is its symmetric square root. For a continuous outcome it
+is a constant, so a system of those alone is Zellner's.
 
 Psi is the covariance of the standardised residuals D_i^-1 e_i. It is one matrix for all rows
 ("pooled"), or its correlations are regressed on the regressors ("regression").
@@ -67,12 +68,15 @@ class ImpliedStdDevs:
         Each equation's fit on a 0-1 scale, as a combination of Z.
     widths
         Each outcome's range.
+    continuous
+        Marks the outcomes whose variance is constant. Their D is their range, and Psi has the rest.
     nominal
         The runs of equations that are the indicators of one outcome.
     """
 
     probabilities: Sequence[Array]
     widths: Array
+    continuous: Array
     nominal: Sequence[slice]
     clip: float
 
@@ -82,7 +86,9 @@ class ImpliedStdDevs:
         p = np.clip(fits, self.clip, 1 - self.clip)
         size, n_rows = fits.shape
         result = np.zeros((size, size, n_rows))
-        result[range(size), range(size)] = 1 / (self.widths[:, None] * np.sqrt(p * (1 - p)))
+        variances = p * (1 - p)
+        variances[self.continuous] = 1
+        result[range(size), range(size)] = 1 / (self.widths[:, None] * np.sqrt(variances))
         for family in self.nominal:
             # After clipping, the probabilities of all the categories must add up to 1 again.
             omitted = np.clip(1 - fits[family].sum(axis=0), self.clip, 1 - self.clip)
@@ -122,7 +128,7 @@ def implied_std_devs(
         as_probability(fit, equation.outcome)
         for fit, equation in zip(fitted.T, system.equations, strict=True)
     ]
-    return ImpliedStdDevs(probabilities, system.widths, nominal, clip)
+    return ImpliedStdDevs(probabilities, system.widths, system.continuous, nominal, clip)
 
 
 def varying_psi(system: System, standardised: RowVectors, pooled_psi: Array) -> Precision:

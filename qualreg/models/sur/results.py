@@ -80,10 +80,16 @@ class ZellnerLeeResults(ModelResults):
         for equation in self.equations.values():
             remember(equation, "n_out_of_range")
 
-    def _coefficient_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Stack the equations' tables, each on its own degrees of freedom."""
-        tables = [equation._coefficient_table(alpha) for equation in self.equations.values()]
-        return pd.concat(tables).set_axis(self._names)
+    @property
+    def use_t(self) -> bool:
+        """Whether single coefficients are referred to the t distribution, in all equations."""
+        return self._uses_t
+
+    @use_t.setter
+    def use_t(self, value: bool) -> None:
+        self._uses_t = bool(value)
+        for equation in vars(self).get("equations", {}).values():
+            equation.use_t = self._uses_t
 
     @property
     def n_singular_cells(self) -> int:

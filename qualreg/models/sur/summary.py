@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from qualreg.inference.distributions import coefficient_table
@@ -26,10 +27,11 @@ def equation_summary(results: "EquationResults", alpha: float) -> Summary:
     equation = results._equation
     outcome = equation.outcome
     about = f"{outcome.name} = {label(outcome.event)}" if outcome.labels else outcome.name
-    title = (
-        f"Equation {equation.name}: {about}; R-squared {results.rsquared:.3f}; "
-        f"{results.n_out_of_range:,} OLS fits outside ({outcome.low:g}, {outcome.high:g})"
-    )
+    title = f"Equation {equation.name}: {about}; R-squared {results.rsquared:.3f}"
+    if not outcome.continuous:
+        title += (
+            f"; {results.n_out_of_range:,} OLS fits outside ({outcome.low:g}, {outcome.high:g})"
+        )
     sections = [coefficient_grid(title, results._coefficient_table(alpha), results.use_t, alpha)]
     tests = term_tests(results._fitted_design, 2)
     if (tests["df"] > 1).any():
@@ -63,7 +65,10 @@ def system_summary(results: "ZellnerLeeResults", alpha: float) -> Summary:
 def _header(results: "ZellnerLeeResults") -> Facts:
     options = results._system_options
     method = _METHOD_NAMES[options.method]
-    if options.method == "zellner-lee":
+    is_pooled = options.method == "zellner-lee" and options.error_cov == "pooled"
+    if is_pooled and results._system.continuous.all():
+        method = _METHOD_NAMES["zellner"]
+    elif options.method == "zellner-lee":
         method += f", {options.error_cov}"
     left = [
         ("Method", method),
@@ -92,8 +97,13 @@ def _method_notes(results: "ZellnerLeeResults") -> list[str]:
     has_binary_outcome = any(equation.outcome.labels for equation in results._system.equations)
     notes = []
     if options.method in ("zellner-lee", "gls"):
-        bounds = f"[{options.clip:g}, {1 - options.clip:g}]"
-        notes.append(f"In the variances, fitted probabilities are bounded to {bounds}.")
+        continuous = results._system.continuous
+        if continuous.any():
+            names = ", ".join(np.array(results._system.names)[continuous])
+            notes.append(f"Taken as continuous, with a constant variance: {names}.")
+        if not continuous.all():
+            bounds = f"[{options.clip:g}, {1 - options.clip:g}]"
+            notes.append(f"In the variances, fitted probabilities are bounded to {bounds}.")
     elif has_binary_outcome and not results._covariance.robust:
         notes.append("A binary outcome's variance is not constant. Prefer cov_type='HC1'.")
     if options.error_cov == "regression":

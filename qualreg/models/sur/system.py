@@ -119,6 +119,11 @@ class System:
         return names
 
     @property
+    def continuous(self) -> Array:
+        """Marks the equations whose outcome is neither a probability nor a score."""
+        return np.array([equation.outcome.continuous for equation in self.equations])
+
+    @property
     def nominal_families(self) -> list[slice]:
         """The families that have more than one equation."""
         return [family for family in self.families if family.stop - family.start > 1]

@@ -190,3 +190,20 @@ def test_the_report_has_the_discriminant_of_a_binary_outcome(data):
 def test_bad_requests(data, ask, message):
     with pytest.raises(qr.QualregError, match=message):
         ask(data)
+
+
+@pytest.mark.parametrize("right", ["a + b", "high"])  # the second has just two proportions
+@pytest.mark.filterwarnings("ignore:There are as many columns")
+def test_cell_proportions_give_the_coefficients_of_their_rows(data, right):
+    data["high"] = data["k"] > 2
+    cells = data.groupby(right.split(" + ")).agg(u=("u", "mean"), n=("u", "size")).reset_index()
+    p = smf.ols(f"u ~ {right}", data).fit().fittedvalues.clip(0.025, 0.975)
+    expected = weighted(f"u ~ {right}", data, 1 / (p * (1 - p)))
+    close(qr.lpm(f"u ~ {right}", cells, weights="n").fit("gls").params, expected.params)
+
+
+def test_gls_warns_of_a_continuous_outcome(data):
+    with pytest.warns(qr.QualregWarning, match="y looks continuous"):
+        fit = qr.lpm("y ~ a", data).fit("gls")
+    assert "y looks continuous" in words(fit.summary())
+    close(qr.lpm("y ~ a", data).fit().params, smf.ols("y ~ a", data).fit().params)

@@ -8,7 +8,7 @@ from linearmodels.system import SUR
 from scipy import linalg, stats
 
 import qualreg as qr
-from tests.support import COV_TYPES, close, covariance, simulated, words
+from tests.support import COV_TYPES, close, covariance, grunfeld, r_values, simulated, words
 
 SYSTEM = {"u": "u ~ a + x", "v": "v ~ b + z", "t": "t ~ x + z"}
 METHODS = ["ols", "gls", "zellner", "zellner-lee"]
@@ -224,3 +224,49 @@ def test_warnings(data):
 def test_bad_requests(data, ask, message):
     with pytest.raises(qr.QualregError, match=message):
         ask(data)
+
+
+FIRMS = ["gm", "chrysler", "ge", "westinghouse", "steel"]
+
+
+@pytest.mark.parametrize(("kind", "options"), [("two_step", {}), ("iterated", {"maxiter": 1000})])
+def test_continuous_outcomes_give_zellners_estimator_by_default(kind, options):
+    formulas = [f"invest_{firm} ~ value_{firm} + capital_{firm}" for firm in FIRMS]
+    fit = qr.sur(formulas, grunfeld()).fit(**options)
+    expected = r_values("grunfeld")[kind]
+    close(fit.params, expected["coefficients"])
+    close(fit.bse, expected["errors"])
+    close(fit.pvalues, expected["pvalues"], 1e-7)
+    assert "Method: Zellner Equations" in words(fit.summary())
+    assert "outside" not in words(fit.summary())
+
+
+def test_a_continuous_outcome_beside_a_binary_one(data):
+    """Only the binary outcome's variance varies by row."""
+    xs = [patsy.dmatrix(right, data) for right in ("a + x", "b + z")]
+    ys = data[["u", "y"]].to_numpy(float).T
+    fits = np.array([x @ np.linalg.lstsq(x, y, rcond=None)[0] for x, y in zip(xs, ys, strict=True)])
+    p = fits[0].clip(0.025, 0.975)
+    sd = np.array([np.sqrt(p * (1 - p)), np.ones(len(p))])
+    psi = ((ys - fits) / sd) @ ((ys - fits) / sd).T / len(p)
+    inverse = np.linalg.inv(np.kron(psi, np.eye(len(p))) * np.outer(sd, sd))
+    x = linalg.block_diag(*xs)
+    cov = np.linalg.inv(x.T @ inverse @ x)
+    fit = qr.sur(["u ~ a + x", "y ~ b + z"], data).fit()
+    close(fit.params, cov @ x.T @ inverse @ ys.ravel())
+    close(fit.cov_params(), cov)
+    assert "Taken as continuous, with a constant variance: y." in words(fit.summary())
+
+
+@pytest.mark.parametrize("use_t", [True, False])
+def test_every_test_follows_use_t_and_its_own_equation(data, use_t):
+    fit = qr.sur(SYSTEM, data).fit(use_t=not use_t)
+    fit.use_t = use_t
+    df = np.repeat([150 - 5, 150 - 4, 150 - 3], [5, 4, 3])
+    expected = 2 * (stats.t(df) if use_t else stats.norm).sf(np.abs(fit.tvalues))
+    close(fit.pvalues, expected)
+    close([fit.t_test(row).pvalue for row in np.eye(12)], expected)
+    close(fit.t_test(np.eye(12)).conf_int(), fit.conf_int())
+    close(np.concatenate([equation.pvalues for equation in fit.equations.values()]), expected)
+    assert fit.f_test(np.eye(12)[-2:]).df_denom == 147
+    assert fit.f_test(np.eye(12)[[5, 11]]).df_denom == 146
