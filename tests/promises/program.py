@@ -264,7 +264,8 @@ class Observer:
     def record_table(self, key, table):
         frame = pd.DataFrame(table)
         labels = [(axis.names, axis.tolist()) for axis in frame.axes]
-        self.seen[f"{key} labels"] = repr((type(table).__name__, labels, frame.dtypes.tolist()))
+        kind = "Series" if isinstance(table, pd.Series) else "DataFrame"
+        self.seen[f"{key} labels"] = repr((kind, labels, frame.dtypes.tolist()))
         self.seen[key] = frame.select_dtypes("number").to_numpy(float)
         self.seen[f"{key} text"] = repr(frame.select_dtypes(exclude="number").to_numpy().tolist())
 
