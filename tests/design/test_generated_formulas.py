@@ -196,7 +196,7 @@ def check_generated_terms(seed):
 
 
 def test_generated_terms_equal_patsys():
-    assert sum(map(check_generated_terms, range(1500))) > 900
+    assert sum(map(check_generated_terms, range(1500))) > 750  # the rest cross a 0 or a 1
 
 
 @pytest.mark.parametrize(

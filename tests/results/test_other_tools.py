@@ -54,6 +54,7 @@ def test_anova_lm_honours_weights_and_refuses_aliased_columns(data):
 
 @pytest.mark.skipif(polars.__version__ >= "2", reason="marginaleffects 0.6 fails on Polars 2")
 def test_marginaleffects_through_its_statsmodels_adapter(data):
+    pytest.importorskip("marginaleffects.statsmodels")  # version 0.6 needs a recent numpy
     from marginaleffects import avg_slopes
     from marginaleffects.statsmodels import ModelStatsmodels
 
@@ -61,6 +62,5 @@ def test_marginaleffects_through_its_statsmodels_adapter(data):
     ours = avg_slopes(ModelStatsmodels(qr.ols(formula, data).fit(cov_type="HC1")))
     theirs = avg_slopes(smf.ols(formula, data).fit(cov_type="HC1"))
     for column in ("estimate", "std_error"):
-        close(
-            ours[column].to_numpy(), theirs[column].to_numpy(), 1e-3
-        )  # it differentiates numerically
+        # It differentiates numerically.
+        close(ours[column].to_numpy(), theirs[column].to_numpy(), 1e-3)

@@ -23,6 +23,8 @@ STORAGE = {
 @pytest.mark.parametrize("formula", r_values("formulas"))
 def test_a_formula_equals_r(formula, storage):
     data = STORAGE[storage](skips())
+    if "combine_first" in formula and not data.index.is_unique and pd.__version__ < "3":
+        pytest.skip("this pandas cannot combine columns with repeated labels")
     untouched = data.copy()
     fit = qr.ols(formula, data).fit()
     expected = r_values("formulas")[formula]
