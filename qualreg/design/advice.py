@@ -52,10 +52,12 @@ _EQUIVALENTS = [
     (r"(?<![\w.])(mean|median|sd|std)\s*\(", "Write x.mean(), x.median() or x.std()."),
     (r"%\s*in\s*%|\sin\s*[\[(]", "To ask whether x is one of some values write x.isin([1, 2])."),
     (r"&\s*&|\|\s*\||\s(?:and|or)\s", "Join conditions with & or |, as in (a > 1) & (b > 2)."),
+    (r"<=?[\w\s.]+<|>=?[\w\s.]+>", "Join two comparisons with &, as in (30 < age) & (age < 50)."),
     (r"!(?!=)|(?<!\w)not\s", "To negate a condition write ~, as in I(~(a > 1))."),
     (r"\$", "Name a column alone, without the name of the data."),
     (r"(?<![\w.])(?:TRUE|FALSE)(?!\w)", "Write True and False."),
     (r"(?<![\w.])NA(?!\w)", "For a missing value write np.nan."),
+    (r"(?:^|[~+])\s*\([^()]*\)\s*\.\w", "Put code that starts with a bracket inside I()."),
     (
         r"\)\s*\|",
         "For fixed effects add C(k) as a term. For a logical or write I((a > 1) | (b > 2)).",

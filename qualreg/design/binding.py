@@ -26,6 +26,7 @@ def bind(tree: ast.expr, scope: Scope, name: str) -> Expression:
     if column is not None and column in scope.table.columns:
         return Expression(name, "_column0", {"_column0": column})
     _check_precedence(tree, name)
+    _check_compared_values(tree, name)
     expression = Expression(name, "", {})
     expression.multiplies = any(isinstance(node, ast.Pow | ast.Mult) for node in ast.walk(tree))
     with limits.room_for_long_sums():
@@ -55,6 +56,22 @@ def _check_precedence(tree: ast.expr, name: str) -> None:
             is_bit_mask = isinstance(left.right, ast.Constant)
             if left.col_offset == node.col_offset and not is_bit_mask:
                 warn(f"In {name}, Python applies & and | before it compares. {remedy}")
+
+
+def _check_compared_values(tree: ast.expr, name: str) -> None:
+    """Catch ``k == (1 | 2)``, which Python reads as ``k == 3``, and ``x == np.nan``."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Compare(_, _, [ast.Attribute(ast.Name("np"), "nan")]):
+                raise QualregError(f"In {name}, nothing equals np.nan. Write x.isna().")
+            case ast.Compare(_, _, [ast.BoolOp() | ast.BinOp(op=ast.BitOr()) as side]):
+                has_names = any(isinstance(part, ast.Name) for part in ast.walk(side))
+                is_bit_mask = _is_logic(node.left)
+                if not has_names and not is_bit_mask:
+                    raise QualregError(
+                        f"In {name}, Python takes ({ast.unparse(side)}) as one value. To ask "
+                        "whether x is one of some values write x.isin([1, 2])."
+                    )
 
 
 def _is_logic(node: ast.expr) -> bool:

@@ -7,7 +7,6 @@ from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from qualreg.core.arrays import Array
@@ -101,7 +100,10 @@ class Expression(Portable):
             return found
         for key, dtype in self.categories.items():
             found[key] = self._with_categories(found[key], dtype, self.inputs[key])
-        return {key: plain(values, floats=self.multiplies) for key, values in found.items()}
+        return {
+            key: plain(values, floats=self.multiplies).rename(self.inputs[key])
+            for key, values in found.items()
+        }
 
     def _with_categories(self, values: pd.Series, dtype: Any, name: str) -> pd.Series:
         """Give a column the categories that it had in the fit, matched by label."""
@@ -126,9 +128,10 @@ class Expression(Portable):
         evaluator, result = self._run(columns, index, training)
         if not isinstance(result, RowValues):  # such as what patsy's C() returns
             row_wise = bool(columns) and self._steps_are_row_wise(columns, evaluator, None)
+            if isinstance(raw(result), pd.Series) and len(raw(result)) == len(index):
+                vector(raw(result), pd.DataFrame(index=index), self.name)  # raises: other labels
             return Computed(raw(result), None, row_wise, evaluator.notes)
         row_wise = bool(columns) and self._steps_are_row_wise(columns, evaluator, result)
-        result = self._in_row_order(result, index)
         return Computed(result.raw, result.unknown, row_wise, evaluator.notes)
 
     def _run(
@@ -152,18 +155,6 @@ class Expression(Portable):
             return self._run(some, pd.RangeIndex(len(rows)))
 
         return is_row_wise(whole, result, run_on)
-
-    def _in_row_order(self, result: RowValues, index: pd.Index) -> RowValues:
-        """Align a result that the code has sorted, as pandas would in assigning it."""
-        labels = getattr(result.raw, "index", index)
-        if isinstance(labels, pd.RangeIndex) and not labels.sort_values().equals(index):
-            return result  # the code has numbered the rows anew
-        if labels.equals(index):
-            return result
-        positions = pd.Series(np.arange(len(labels)), labels)
-        order = vector(positions, pd.DataFrame(index=index), self.name).to_numpy()
-        unknown = None if result.unknown is None else result.unknown[order]
-        return RowValues(result.take(order), unknown)
 
     def _require_same_python(self) -> None:
         """Refuse to run a function that was saved as another Python's bytecode. It would crash."""

@@ -49,6 +49,11 @@ def read_factor(tree: ast.expr, scope: Scope, name: str | None = None, **options
             options |= {key: scope.constant(node) for key, node in given.items()}
             if options.get("levels") is not None and not np.iterable(options["levels"]):
                 raise QualregError(f"{name}: levels must list the categories, as in [3, 1, 2].")
+            if np.isscalar(options.get("contrast")):
+                raise QualregError(
+                    f"{name}: the second argument of C() is a contrast. To choose the omitted "
+                    f"category write C(x, Treatment({options['contrast']!r}))."
+                )
             expression = bind(inner, scope, _as_typed(inner, scope))
             return Factor(expression, name, **(options | {"categorical": True}))
     return Factor(bind(tree, scope, name), **options)

@@ -74,7 +74,7 @@ def design_info(formula: Formula, sample: Sample) -> patsy.DesignInfo:
         terms.insert(0, patsy.INTERCEPT)
     try:
         (info,) = patsy.design_matrix_builders([terms], lambda: iter([_LEVELS_ONLY]), _NO_NAMES)
-    except (patsy.PatsyError, ValueError, TypeError, AttributeError) as error:
+    except (patsy.PatsyError, ValueError, TypeError, AttributeError, IndexError) as error:
         with_contrast = [
             unit.name
             for unit in formula.units

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from qualreg.design.evaluation.order import labels_of, reorder
 from qualreg.design.evaluation.transforms import Training
 from qualreg.design.evaluation.values import RowValues, as_row_values, either, spread
 from qualreg.design.expression import Computed, Expression
@@ -39,7 +40,8 @@ class Format1Expression(Expression):
         if missing is not None and skips_rows:
             values = spread(as_row_values(result, index[~missing]), ~missing, index)
         else:
-            values = self._in_row_order(as_row_values(result, index), index)
+            values = as_row_values(result, index)
+            values = reorder(values, labels_of(values, index), index, self.name)
             if not self.handles_missing:
                 values = RowValues(values.raw, either(values.unknown, missing))
         # The factor still has the fingerprint that says whether it was row-wise.

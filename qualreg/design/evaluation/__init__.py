@@ -6,7 +6,8 @@ walks the code and checks each step:
 
     values.py      a value for each row, and which rows have none
     operators.py   arithmetic, comparisons and logic
-    calls.py       functions and methods; whole_numbers.py checks them for overflow
+    answers.py     functions and methods; whole_numbers.py checks them for overflow
+    order.py       each value stays with its own row
     transforms.py  patsy's center(), standardize() and splines
 
 `row_wise.py` then finds out whether the code could be run on other data.

@@ -3,13 +3,15 @@
 import ast
 import operator
 from collections.abc import Mapping
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qualreg.design.evaluation import operators
-from qualreg.design.evaluation.calls import Call, handles_missing
+from qualreg.design.evaluation.call import Call
+from qualreg.design.evaluation.order import after_step, in_one_order, labels_of, reorder
 from qualreg.design.evaluation.transforms import Training, transform
 from qualreg.design.evaluation.values import (
     Bundle,
@@ -18,8 +20,11 @@ from qualreg.design.evaluation.values import (
     as_row_values,
     either,
     has_a_value_per_row,
+    is_table,
     parts_from_rows,
     raw,
+    unpack,
+    without_group_labels,
 )
 from qualreg.design.evaluation.whole_numbers import LARGEST, answer_safely, as_floats
 from qualreg.errors import QualregError
@@ -32,6 +37,7 @@ _OPERATORS: dict[str, type] = {
     "logical_and": ast.BitAnd,
     "logical_or": ast.BitOr,
 }
+_ALL_OR_ANY = {"all": ast.BitAnd, "any": ast.BitOr}
 _COMPREHENSIONS = (ast.ListComp, ast.GeneratorExp)
 
 
@@ -86,8 +92,13 @@ class Evaluator:
                 left = self.value(tree.left)
                 right = self.value(tree.right)
                 self.notes.append(operators.check_bar(left, right, self.name))
-                return operators.logic(ast.BitOr, left, right)
-            return self.value(tree)
+                return self._in_row_order(self._operation(ast.BitOr, left, right))
+            return self._in_row_order(self.value(tree))
+
+    def _in_row_order(self, value: Any) -> Any:
+        if isinstance(value, RowValues):
+            return reorder(value, labels_of(value, self.index), self.index, self.name)
+        return value
 
     def value(self, node: ast.expr, *, masked: bool = False) -> Any:
         """Return the value of a part of the code. `masked` says that an & is applied to it."""
@@ -112,13 +123,18 @@ class Evaluator:
                 return self._call(Call(*self._target_and_path(node), None, {}))
             case ast.Subscript(container, key):
                 arguments = [self.value(container), self.value(key)]
+                if is_table(arguments[0]) and isinstance(arguments[1], str | list):
+                    return self._columns_of(*arguments)
                 return self._call(Call(operator.getitem, (), arguments, {}))
             case ast.Call(function, arguments, keywords) if not _has_stars([*arguments, *keywords]):
                 target, path = self._target_and_path(function)
                 by_position = [self.value(argument) for argument in arguments]
+                if path and not any(keyword.arg == "axis" for keyword in keywords):
+                    by_position = list(map(self._checking_columns, arguments, by_position))
                 by_name = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
                 call = Call(target, path, by_position, by_name)
                 if self._is_transform(node):
+                    call = call.with_inputs(list(map(self._in_row_order, call.inputs)))
                     return transform(target, call, self.index, self.training, self.name)
                 return self._call(call)
         return self._in_one_step(node)
@@ -144,6 +160,7 @@ class Evaluator:
     def _operation(self, kind: type, left: Any, right: Any, masked: bool = False) -> Any:
         if kind not in operators.LOGIC:
             return self._arithmetic(kind, [left, right])
+        (left, right), _ = in_one_order([left, right], self.index, self.name)
         has_rows = isinstance(left, RowValues) or isinstance(right, RowValues)
         if has_rows and operators.is_yes_or_no(left) and operators.is_yes_or_no(right):
             return operators.logic(kind, left, right)
@@ -151,9 +168,10 @@ class Evaluator:
         return operators.compute(kind, [left, right])
 
     def _arithmetic(self, kind: type, operands: list[Any]) -> Any:
+        operands, _ = in_one_order(operands, self.index, self.name)
         rows = [operand for operand in operands if isinstance(operand, RowValues)]
         for operand in rows:  # with no value at all, a column has no dtype to trust
-            if operand.missing is not None and operand.missing.all():
+            if operand.raw.ndim == 1 and operand.missing is not None and operand.missing.all():
                 is_test = issubclass(kind, ast.cmpop)
                 return RowValues(pd.Series(False if is_test else 0.0, self.index), operand.missing)
         kinds = {operand.kind for operand in rows}
@@ -175,13 +193,46 @@ class Evaluator:
         target = self.value(node)
         while path and not is_transform and not any(parts_from_rows([target])):
             target = self._from_outside(getattr(target, path.pop(0)))  # as in np.log, or data.x
+        if path and not hasattr(pd.DataFrame, path[0]) and is_table(target):
+            target = self._columns_of(target, path.pop(0))
         return target, tuple(path)
 
     def _from_outside(self, value: Any) -> Any:
-        """Recognise a column that the code fetches for itself, as in ``data["x"]``."""
-        if isinstance(value, pd.Series) and has_a_value_per_row(value, self.index):
-            return as_row_values(value, self.index)
-        return value
+        """Recognise columns that the code fetches for itself, as in ``data["x"]``."""
+        if not isinstance(value, pd.Series | pd.DataFrame) or len(value) != len(self.index):
+            return value
+        value = without_group_labels(value, self.index)
+        if not value.index.equals(self.index):  # its labels are real, even if they are 0, 1, 2...
+            value = value.set_axis(pd.Index(value.index.to_list()))
+        is_ours = has_a_value_per_row(value, self.index)
+        return as_row_values(value, self.index) if is_ours else value
+
+    def _columns_of(self, table: RowValues, key: Any) -> RowValues:
+        """Select from a table. What its other columns lack does not matter."""
+        selected = as_row_values(table.raw[key], self.index)
+        return RowValues(selected.raw, either(selected.unknown, table.unknown))
+
+    def _checking_columns(self, node: ast.expr, function: Any) -> Any:
+        """Check the steps inside a lambda too, when it gets a column, as in a group's transform."""
+        match node:
+            case ast.Lambda(ast.arguments([], [ast.arg(key)], None, [], [], None, []), body):
+                if any(getattr(part, "id", None) in self.columns for part in ast.walk(body)):
+                    return function
+
+                def checked(values: Any) -> Any:
+                    if not isinstance(values, pd.Series):
+                        return function(values)
+                    inner = Evaluator(
+                        self.name, {key: values}, values.index, self.namespace, self.transforms
+                    )
+                    result = inner.value(body)
+                    self.notes += inner.notes
+                    self.has_statistic |= inner.has_statistic
+                    return unpack(result, lambda rows: rows.for_pandas(values.index))
+
+                checked.follows_the_rule = True  # type: ignore[attr-defined]
+                return checked
+        return function
 
     def _is_transform(self, node: ast.AST) -> bool:
         match node:
@@ -195,13 +246,16 @@ class Evaluator:
             return self._from_outside(call.run(raw))
         if call.arguments is None and not call.path:
             return call.target
-        self._refuse_output_argument(call)
-        operands = call.inputs if call.is_method else call.inputs[1:]
-        booleans = [value for value in operands if getattr(value, "kind", "") == "b"]
-        if call.name in _OPERATORS and len(booleans) == len(operands) == 2:
-            return self._operation(_OPERATORS[call.name], *operands)
+        self._refuse_extra_argument(call)
+        as_operator = _as_operator(call)
+        if as_operator is not None:
+            kind, operands = as_operator
+            return reduce(partial(self._operation, kind), operands)
 
-        (value, doubtful), differs_in_floats = answer_safely(call, self.index)
+        inputs, order = in_one_order(call.inputs, self.index, self.name)
+        (value, doubtful), differs_in_floats = answer_safely(call.with_inputs(inputs), order)
+        if call.name not in ("values", "to_numpy"):  # with these, the user asks for positions
+            value = after_step(value, order, self.index, self.name)
         if doubtful is not None:
             self.notes.append(
                 f"{self.name} has a value in {doubtful.sum():,} rows where an input is missing, "
@@ -228,10 +282,13 @@ class Evaluator:
             return Derived(result, None)
         return Derived(result, missing)
 
-    def _refuse_output_argument(self, call: Call) -> None:
+    def _refuse_extra_argument(self, call: Call) -> None:
         """Refuse np.maximum(a, b, c), in which numpy takes c as the place for the result."""
         function = raw(call.target)
-        if isinstance(function, np.ufunc) and len(call.arguments or []) > function.nin:
+        if function is sum and isinstance((call.arguments or [None])[0], RowValues):
+            if len(call.inputs) > 2:
+                raise QualregError(f"In {self.name}, sum() adds over rows. Write I(a + b).")
+        elif isinstance(function, np.ufunc) and len(call.arguments or []) > function.nin:
             raise QualregError(
                 f"In {self.name}, np.{function.__name__} takes {function.nin} argument(s), and "
                 "would ignore the next. Call it twice, or use np.log2 or np.log10 for a base."
@@ -257,14 +314,21 @@ class Evaluator:
         inputs = [self.columns[key] for key in keys]
         if isinstance(node, ast.Lambda):
             return run(*(column.for_pandas(self.index) for column in inputs))
-        n_notes = len(self.notes)
-        value = self._call(Call(run, (), list(inputs), {}))
-        if isinstance(node, _COMPREHENSIONS) and isinstance(value, RowValues):
-            del self.notes[n_notes:]  # it sees one value at a time, so we can ask it
-            if not handles_missing(lambda v: run(*[pd.Series([v], dtype=object)] * len(keys))):
-                missing = either(value.unknown, *(column.missing for column in inputs))
-                value = RowValues(value.raw, missing)
-        return value
+        return self._call(Call(run, (), list(inputs), {}, isinstance(node, _COMPREHENSIONS)))
+
+
+def _as_operator(call: Call) -> tuple[type, list[Any]] | None:
+    """Recognise an operator on conditions under another name, as in np.all([a, b], axis=0)."""
+    kind = _OPERATORS.get(call.name)
+    operands = call.inputs if call.is_method else call.inputs[1:]
+    if operands and isinstance(operands[0], Bundle):
+        if call.name in _ALL_OR_ANY and operands[1:] == [0]:
+            kind = _ALL_OR_ANY[call.name]
+        elif call.name == "reduce" and len(operands) == 1:
+            kind = _OPERATORS.get(getattr(getattr(call.target, "__self__", None), "__name__", ""))
+        operands = operands[0].items
+    are_conditions = all(getattr(value, "kind", "") == "b" for value in operands)
+    return (kind, operands) if kind and are_conditions and len(operands) > 1 else None
 
 
 def _has_stars(nodes: list[Any]) -> bool:

@@ -89,7 +89,11 @@ def compute(kind: type, operands: list[Any]) -> Any:
         return Derived(result, either(*derived)) if derived else result
     if np.shape(result)[:1] != rows[0].raw.shape[:1]:
         return Derived(result, None)
-    return RowValues(result, either(*(missing_rows(operand, result) for operand in rows)))
+    values = RowValues(result)
+    if result.ndim > 1 and values.kind == "f":  # each cell can say for itself that it is missing
+        return RowValues(result, either(*(operand.unknown for operand in rows)))
+    missing = either(*(operand.missing for operand in rows))
+    return RowValues(result, missing, either(*(operand.asked_about for operand in rows)))
 
 
 def _answers(value: Any) -> tuple[Any, Any]:
@@ -107,14 +111,15 @@ def logic(kind: type, left: Any, right: Any) -> RowValues:
     a, a_known = _answers(left)
     b, b_known = _answers(right)
     result = FUNCTIONS[kind](a, b)
-    unknown = either(missing_rows(left, result), missing_rows(right, result))
-    if unknown is not None and kind is not ast.BitXor:
+    unknown = either(missing_rows(left), missing_rows(right))
+    if unknown is not None and kind is not ast.BitXor and result.ndim == 1:
         settling = kind is ast.BitOr
         settled = ((a == settling) & a_known) | ((b == settling) & b_known)
         unknown = either(unknown & ~np.asarray(settled))
     if not _is_boolean(left) and not _is_boolean(right):
         result = result.astype(np.int64)
-    return RowValues(result, unknown)
+    asked_about = either(*(getattr(side, "asked_about", None) for side in (left, right)))
+    return RowValues(result, unknown, asked_about)
 
 
 def check_bits(kind: type, left: Any, right: Any, name: str, *, masked: bool) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qualreg.core.arrays import Array
-from qualreg.design.evaluation.calls import Call
+from qualreg.design.evaluation.call import Call
 from qualreg.design.evaluation.values import RowValues, either, parts_from_rows, raw, spread
 from qualreg.design.patsy_adapter import forget_training_rows
 from qualreg.errors import QualregError
@@ -33,7 +33,10 @@ def transform(
         return RowValues(pd.Series(np.nan, index), missing)
 
     def with_rows(method: Any, rows: Array) -> Any:
-        return Call(method, (), call.arguments, call.keywords).run(lambda part: part.take(rows))
+        def numbers(part: RowValues) -> Any:
+            return part.take(rows).astype(float) if part.kind == "b" else part.take(rows)
+
+        return Call(method, (), call.arguments, call.keywords).run(numbers)
 
     if training is not None:
         rows = _training_rows(present, training, name)

@@ -32,10 +32,12 @@ class RowValues:
     """A value for each row: a Series, a DataFrame or an array.
 
     `unknown` marks the rows whose entry in `raw` is only a stand-in for a missing value.
+    `asked_about` marks those whose missing input the code has asked about, as with ``x.isna()``.
     """
 
     raw: Any
     unknown: Array | None = None
+    asked_about: Array | None = None
 
     @cached_property
     def missing(self) -> Array | None:
@@ -86,6 +88,11 @@ class Bundle:
     items: list[Any]
 
 
+def is_table(value: Any) -> bool:
+    """Say whether a step's value is a DataFrame with a row for each row of the data."""
+    return isinstance(value, RowValues) and isinstance(value.raw, pd.DataFrame)
+
+
 def unpack(value: Any, of_rows: Callable[[RowValues], Any]) -> Any:
     """Return the plain Python object behind a step's value."""
     if isinstance(value, RowValues):
@@ -113,7 +120,9 @@ def missing_rows(value: Any, result: Any = None) -> Array | None:
     """Return `missing` of a value, in the order of the rows of a `result` computed from it."""
     if not isinstance(value, RowValues | Derived) or value.missing is None:
         return None
-    if not isinstance(value.raw, pd.Series) or not isinstance(result, pd.Series | pd.DataFrame):
+    if not all(isinstance(part, pd.Series | pd.DataFrame) for part in (value.raw, result)):
+        return value.missing
+    if _is_renumbered(result.index):
         return value.missing
     index = value.raw.index
     if index.equals(result.index) or not index.is_unique or not result.index.isin(index).all():
@@ -122,13 +131,27 @@ def missing_rows(value: Any, result: Any = None) -> Array | None:
     return pd.Series(value.missing, index).reindex(result.index).to_numpy()
 
 
+def _is_renumbered(labels: pd.Index) -> bool:
+    """Say whether some labels only count the rows, as those of ``pd.Series(array)`` do."""
+    return isinstance(labels, pd.RangeIndex) and labels.start == 0 and labels.step == 1
+
+
+def without_group_labels(result: Any, index: pd.Index) -> Any:
+    """Drop the groups that ``x.groupby(g).rolling(3).mean()`` puts before the rows' labels."""
+    if isinstance(result, pd.Series | pd.DataFrame) and len(result) == len(index):
+        extra = result.index.nlevels - index.nlevels
+        if extra > 0:
+            return result.droplevel(list(range(extra)))
+    return result
+
+
 def has_a_value_per_row(result: Any, index: pd.Index) -> bool:
     """Say whether a step's result belongs to the rows, unlike a table of means by category."""
     if isinstance(result, pd.Series | pd.DataFrame):
         if len(result) != len(index):
             return False
-        is_renumbered = isinstance(result.index, pd.RangeIndex)
-        return is_renumbered or result.index.equals(index) or bool(index.isin(result.index).all())
+        labels = result.index
+        return _is_renumbered(labels) or labels.equals(index) or bool(index.isin(labels).all())
     if isinstance(result, list):
         return len(result) == len(index) and all(map(types.is_scalar, result[:1]))
     is_array = isinstance(result, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray)
@@ -139,6 +162,8 @@ def as_row_values(result: Any, index: pd.Index) -> RowValues:
     """Wrap a result that has a value per row. A nullable type becomes a plain one and a mask."""
     if isinstance(result, list):
         result = pd.Series(result, index)
+    if isinstance(result, pd.Series | pd.DataFrame) and _is_renumbered(result.index):
+        result = result if result.index.equals(index) else result.set_axis(index)
     if result.ndim > 1:
         if isinstance(result, np.ndarray) and result.dtype == object:
             result = np.where(pd.isna(result), np.nan, result)  # pd.NA would not become a float

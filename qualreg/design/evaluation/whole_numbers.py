@@ -4,13 +4,13 @@ Whole numbers are kept wherever they give the same result. They are the labels i
 some functions take nothing else.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qualreg.design.evaluation.calls import Answer, Call, answer
+from qualreg.design.evaluation.answers import Answer, answer
+from qualreg.design.evaluation.call import Call
 from qualreg.design.evaluation.values import Bundle, RowValues, parts_from_rows, raw
 
 LARGEST = 2.0**62
@@ -26,13 +26,8 @@ def as_floats(value: Any) -> Any:
 
 
 def _in_floats(call: Call, index: pd.Index) -> Answer | None:
-    arguments = None if call.arguments is None else [as_floats(a) for a in call.arguments]
-    keywords = {key: as_floats(value) for key, value in call.keywords.items()}
     try:
-        floats = replace(
-            call, target=as_floats(call.target), arguments=arguments, keywords=keywords
-        )
-        return answer(floats, index)
+        return answer(call.with_inputs([as_floats(value) for value in call.inputs]), index)
     except Exception:  # it takes whole numbers only
         return None
 
@@ -67,7 +62,7 @@ def answer_safely(call: Call, index: pd.Index) -> tuple[Answer, bool]:
     # A library that returns floats has computed in floats. Python's own integers, which a function
     # of one value gets, have no limit.
     may_overflow = numbers is not None and (numbers.dtype.kind != "f" or call.runs_users_code)
-    in_floats = _in_floats(call, index) if may_overflow and not call.callback else None
+    in_floats = _in_floats(call, index) if may_overflow and not call.is_one_at_a_time else None
     check = None if in_floats is None else _numbers(in_floats.value)
     if in_floats is None or check is None or check.shape != numbers.shape:
         return found, False

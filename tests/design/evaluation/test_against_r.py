@@ -1,6 +1,7 @@
 """Code in a formula gives the rows and the fit that R gives for what it means."""
 
 import pickle
+import re
 
 import pandas as pd
 import pytest
@@ -40,7 +41,7 @@ def test_a_prediction_is_the_fitted_value_or_is_refused(formula):
     data = skips()
     fit = pickle.loads(pickle.dumps(qr.ols(formula, data).fit()))
     some = data.iloc[[60, 4, 15, 2, 27, 6, 14, 9]]
-    if any(name in formula for name in ("shift", "diff", "mean", "std", "codes")):
+    if re.search(r"shift|diff|mean\(\)|median|std|codes|groupby|dummies|clip", formula):
         with pytest.raises(qr.QualregError, match="depends on all rows"):
             fit.predict(some)
     else:

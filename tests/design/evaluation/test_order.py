@@ -1,0 +1,56 @@
+"""Each value stays with its own row, whatever the code does to their order."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import qualreg as qr
+from tests.support import close, skips
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* is undefined in .* as missing")
+
+WHOLE = skips()
+X, AGE, K = WHOLE["x"], WHOLE["age"], WHOLE["k"]
+ABOVE = (X > 0).astype(float).mask(X.isna())
+BEFOREHAND = {
+    "WHOLE.age": AGE,
+    "WHOLE['x']": X,
+    "np.log(WHOLE.age)": np.log(AGE),
+    "I(WHOLE.x > 0)": ABOVE,
+    "I(WHOLE.x > k - 2)": (X > K - 2).astype(float).mask(X.isna()),
+    "np.where(WHOLE.x > 0, age, 0)": ABOVE * AGE,
+    "np.where(x > 0, WHOLE.age, 0)": ABOVE * AGE,
+    "np.digitize(WHOLE.x, [0.0001])": ABOVE,
+    "center(WHOLE.x)": X,
+    "WHOLE[['x', 'age']].mean(axis=1)": WHOLE[["x", "age"]].mean(axis=1),
+    "I((WHOLE[['x', 'k']] > 0).sum(axis=1))": ABOVE,
+    "WHOLE.sort_values('income').age": AGE,
+    "WHOLE.sort_values('income').groupby('k').age.shift()": (
+        WHOLE.sort_values("income").groupby("k")["age"].shift()
+    ),
+    "I(x.sort_values() > 0)": ABOVE,
+    "np.where(x.sort_values() > 0, age, 0)": ABOVE * AGE,
+    "I(age.sort_values() * np.where(x > 0, 1, 0))": ABOVE * AGE,
+    "income.sort_values().cumsum()": WHOLE["income"].sort_values().cumsum(),
+    "age.groupby(k).apply(lambda v: v - v.mean())": AGE - AGE.groupby(K).transform("mean"),
+    "x.groupby(k).rolling(1).mean()": X,
+    "WHOLE.groupby('k').x.rolling(1).mean()": X,
+    "pd.Series(np.where(x > 0, 1, 0))": ABOVE,
+    "I(pd.Series(age.to_numpy()) * x)": AGE * X,
+    "pd.concat([age, k], axis=1).apply(lambda row: row['age'] / row['k'], axis=1)": AGE / K,
+}
+
+
+@pytest.mark.parametrize("order", ["as given", "sorted", "reversed"])
+@pytest.mark.parametrize("code", BEFOREHAND)
+def test_code_equals_a_column_assigned_by_label(code, order):
+    data = {"as given": WHOLE, "sorted": WHOLE.sort_values("y"), "reversed": WHOLE[::-1]}[order]
+    expected = smf.ols("y ~ column", data.assign(column=BEFOREHAND[code])).fit()
+    close(qr.ols(f"y ~ {code}", data).fit().fittedvalues, expected.fittedvalues)
+
+
+@pytest.mark.parametrize("code", ["WHOLE.age", "np.log(WHOLE.age)"])
+def test_a_column_with_other_labels_is_refused(code):
+    with pytest.raises(qr.QualregError, match="has no value for 200 rows"):
+        qr.ols(f"y ~ {code}", WHOLE.set_axis(pd.RangeIndex(1000, 1200)))
