@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qualreg.design.formula import Formula, column_unit
-from qualreg.design.tables import as_table, is_table, library, vector
+from qualreg.design.tables import as_table, is_table, library, unlabelled, vector
 from qualreg.errors import QualregError, listing
 
 
@@ -25,7 +25,7 @@ def as_frame(values: Any, names: Callable[[int], list[str]]) -> pd.DataFrame:
     if isinstance(values, pd.Series):
         return values.to_frame(names(1)[0] if values.name is None else str(values.name))
     if is_table(values):
-        return as_table(values).rename(columns=str)
+        return as_table(values).rename(columns=str).rename_axis(columns=None)
     if np.ndim(values) not in (1, 2):
         raise QualregError(f"endog and exog must have 1 or 2 dimensions, not {np.ndim(values)}.")
     frame = pd.DataFrame(values)
@@ -60,6 +60,8 @@ def from_arrays(endog: Any, exog: Any) -> tuple[Formula, pd.DataFrame]:
     table = right.copy(deep=False)
     for name, values in left.items():
         table[name] = vector(values if library(endog) == "pandas" else values.array, right, "endog")
+    if "pandas" not in (library(endog), library(exog)):
+        table = unlabelled(table)
     formula = Formula(
         text=None,
         outcomes=tuple(column_unit(name) for name in left.columns),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from qualreg.core.arrays import Array, multiply
 from qualreg.core.chunk import Chunk
@@ -69,6 +70,8 @@ def _read_numbers(source: Any, frame: pd.DataFrame, argument: str) -> tuple[str,
     """Return what to call a numeric column in a message, and its values."""
     name = f"{argument} ({source!r})" if isinstance(source, str) else argument
     series = vector(source, frame, argument)
+    if types.infer_dtype(series, skipna=True).startswith(("date", "time", "period")):
+        raise QualregError(f"{name} must be numbers, not dates or times.")
     values = as_values(series.astype("Float64") if series.dtype.kind == "b" else series, name)
     if isinstance(values, Categories):
         raise QualregError(f"{name} must be numbers, not {series.dtype}. Use pd.to_numeric.")

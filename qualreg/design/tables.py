@@ -8,6 +8,9 @@ import pandas as pd
 
 from qualreg.errors import QualregError, suggestion
 
+# As the name of a frame's columns, this marks row labels that the user never gave.
+_UNLABELLED = "rows by position"
+
 
 def library(data: Any) -> str:
     """Name the package that an object comes from, without importing it."""
@@ -31,16 +34,25 @@ def as_table(data: Any) -> Any:
     if is_dask(data) and hasattr(data, "columns"):
         return data.copy()
     if library(data) == "polars" and hasattr(data, "to_pandas") and hasattr(data, "columns"):
-        return _from_polars(data)
+        return unlabelled(_from_polars(data))
     if library(data) == "pyarrow" and hasattr(data, "column_names"):
-        return data.to_pandas()
+        frame = data.to_pandas()
+        return unlabelled(frame) if isinstance(frame.index, pd.RangeIndex) else frame
     if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
-        return _from_columns(data)
+        frame = _from_columns(data)
+        has_labels = isinstance(data, Mapping) and "pandas" in map(library, data.values())
+        return frame if has_labels else unlabelled(frame)
     hint = " Read a file with qualreg.read_data(path)." if isinstance(data, str) else ""
     raise QualregError(
         "data must be a pandas, Polars or Dask DataFrame, an Arrow table or a dict of columns, "
         f"not {type(data).__name__}.{hint}"
     )
+
+
+def unlabelled(frame: pd.DataFrame) -> pd.DataFrame:
+    """Mark a frame of our making whose index only counts rows. A Series cannot align with that."""
+    frame.columns = frame.columns.rename(_UNLABELLED)
+    return frame
 
 
 def _from_columns(data: Any) -> pd.DataFrame:
@@ -93,11 +105,18 @@ def is_vector(value: Any) -> bool:
 
 
 def vector(value: Any, frame: pd.DataFrame, argument: str) -> pd.Series:
-    """Return a column given by name or as a vector. A Series is aligned by its index."""
+    """Return a column given by name or as a vector.
+
+    A Series is aligned by its index, or by position if the user's data had no index.
+    """
     if isinstance(value, str):
         return column(frame, value)
-    if isinstance(value, pd.Series):
+    if isinstance(value, pd.Series) and frame.columns.name != _UNLABELLED:
         return _aligned(value, frame.index, argument)
+    if isinstance(value, pd.Series):
+        if len(value) > len(frame) and not isinstance(frame.index, pd.RangeIndex):  # a subset
+            return _aligned(value.reset_index(drop=True), frame.index, argument)
+        value = value.array
     values = value.to_pandas().array if hasattr(value, "to_pandas") else value
     if np.ndim(values) != 1 or len(values) != len(frame):
         raise QualregError(

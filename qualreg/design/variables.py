@@ -218,13 +218,25 @@ def refuse_look_alikes(levels: pd.Index, name: str) -> None:
         return
     by_text: dict[str, Any] = {}
     for level in levels:
-        for text in dict.fromkeys([str(level), label(level)]):
-            if text in by_text:
+        for text in _spellings(level):
+            twin = by_text.setdefault(text, level)
+            if type(twin) is not type(level):
                 raise QualregError(
-                    f"{name} mixes types: it has both {by_text[text]!r} and {level!r}. Give it one "
-                    "type, with .astype(str) or pd.to_numeric."
+                    f"{name} mixes types: it has both {twin!r} and {level!r}. Give it one type, "
+                    "with .astype(str), pd.to_numeric or pd.to_datetime."
                 )
-            by_text[text] = level
+
+
+def _spellings(level: Any) -> set[str]:
+    """Return the ways in which a label might have been written as text."""
+    found = {str(level), label(level)}
+    if isinstance(level, bytes):
+        found.add(level.decode(errors="replace"))
+    elif isinstance(level, dt.date):
+        found.add(str(level).removesuffix(" 00:00:00"))
+    elif is_number(level):
+        found.add(str(float(level)))
+    return found
 
 
 def _parse(labels: pd.Index, *, loosely: bool = False) -> Array:

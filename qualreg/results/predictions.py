@@ -105,7 +105,7 @@ def with_errors(
     if isinstance(weights, numbers.Real):
         weights = np.full(len(predicted.mean), weights)
     if isinstance(weights, pd.Series) and exog is not None and not is_table(exog):
-        weights = weights.to_numpy()  # rows without labels have nothing to align with
+        weights = weights.to_numpy()  # a matrix has no labels to align with
     weights = read_weights(weights, predicted.rows, "weights")
     return PredictionResults(
         predicted.mean,

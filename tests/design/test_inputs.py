@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import statsmodels.formula.api as smf
 
 import qualreg as qr
 from tests.support import MODELS, close, covariance, expanded, fit_model, quiet, simulated
@@ -354,8 +355,49 @@ def test_dates_as_text_warn(data):
 @pytest.mark.parametrize(
     ("formula", "options"), [("y ~ C(m)", {}), ("y ~ x", covariance("cluster", "m"))]
 )
-@pytest.mark.parametrize("twins", [(1, "1"), (1.0, "1"), (True, "True")])
+@pytest.mark.parametrize(
+    "twins",
+    [
+        (1, "1"),
+        (1.0, "1"),
+        (True, "True"),
+        (1, "1.0"),
+        (b"a", "a"),
+        (DAYS[0], "2020-01-01"),
+        (DAYS[0], DAYS[0].date()),
+    ],
+)
 def test_a_column_of_mixed_types(data, formula, options, twins):
     data["m"] = pd.Series([*twins, "other"] * 100, dtype=object)
     with pytest.raises(qr.QualregError, match="m mixes types"):
         qr.ols(formula, data).fit(**options)
+
+
+@pytest.mark.parametrize("form", ["arrays", "dict", "polars", "arrow"])
+def test_a_series_goes_by_position_if_the_data_have_no_labels(data, form):
+    data = data.sort_values("y")
+    columns = {"y": data["y"].to_numpy(), "x": data["x"].to_numpy()}
+    if form == "arrays":
+        new = np.column_stack([np.ones(300), data["x"]])
+        model = qr.CategoricalOLS(columns["y"], new, weights=data["w"])
+    else:
+        new = {"dict": dict, "polars": pl.DataFrame, "arrow": pa.table}[form](columns)
+        model = qr.ols("y ~ x", new, weights=data["w"])
+    fit = pickle.loads(pickle.dumps(model.fit()))
+    expected = smf.wls("y ~ x", data, weights=data["w"])
+    close(
+        np.asarray(fit.get_robustcov_results("cluster", groups=data["psu"]).bse),
+        expected.fit(**covariance("cluster", data["psu"])).bse,
+    )
+    close(
+        fit.get_prediction(new, weights=data["w"]).se_obs,
+        expected.fit().get_prediction(data, weights=data["w"]).se_obs,
+    )
+
+
+def test_dates_as_weights_and_as_an_ordinal_variable(data):
+    data["day"] = DATES["date objects"]
+    with pytest.raises(qr.QualregError, match="must be numbers, not dates"):
+        qr.ols("y ~ x", data, weights="day")
+    by_number = qr.morals("y ~ ordinal(day)", data.assign(day=np.arange(300) % 40)).fit()
+    close(qr.morals("y ~ ordinal(day)", data).fit().rsquared, by_number.rsquared)

@@ -1,10 +1,12 @@
 """The measurement levels in a MORALS or CORALS formula: nominal(), ordinal() and the rest."""
 
 import ast
+import datetime as dt
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from qualreg.design.catalogue import VariableInfo
 from qualreg.design.factors import Factor
@@ -135,6 +137,6 @@ def level_of(unit: ScaledUnit, sample: Sample) -> str:
 
 def _has_own_order(levels: Any) -> bool:
     natural = levels.dtype.kind in "iufbmM" or all(
-        is_number(level) or isinstance(level, bool) for level in levels
+        is_number(level) or isinstance(level, bool | dt.date | pd.Period) for level in levels
     )
     return natural and levels.is_monotonic_increasing
