@@ -17,14 +17,19 @@ from qualreg.core.estimate import Estimate
 from qualreg.covariance import choose_covariance
 from qualreg.covariance.base import Covariance
 from qualreg.covariance.heteroscedastic import HC0, HC1, HC2, HC3
-from qualreg.errors import QualregError
+from qualreg.errors import QualregError, warn
 from qualreg.inference.options import InferenceOptions
 from qualreg.least_squares import LeastSquaresFit
 from qualreg.results import predictions
 from qualreg.results.base import ModelResults
 from qualreg.results.notes import aliased_notes
 from qualreg.results.statsmodels_adapter import Tool, is_unwrapped, its_own_wrapper, wrapped
-from qualreg.results.tools import RepeatedRows, ignores_counts, require_nested_in_turn
+from qualreg.results.tools import (
+    RepeatedRows,
+    ignores_counts,
+    ignores_weights,
+    require_nested_in_turn,
+)
 
 if TYPE_CHECKING:
     from qualreg.models.linear import LinearModel
@@ -77,9 +82,18 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
 
     def _admit_tool(self, tool: Tool) -> None:
         """Raise if one of statsmodels' functions would give a wrong figure for this result."""
-        if tool.reads_rows and self.model._sample.repeated:
+        if tool.reads_rows and self._has_repeated_rows:
             raise ignores_counts(tool.name)
+        if tool.ignores_weights and np.ptp(self.model._dense.weights) > 0:
+            raise ignores_weights(tool.name)
+        if len(tool.fits) == 1:
+            self._fit.table.rows.whole(tool.name)  # raises if the rows are gone
         require_nested_in_turn(tool.fits)
+
+    @property
+    def _has_repeated_rows(self) -> bool:
+        sample = self.model._sample
+        return sample.repeated and self.nobs != sample.row_counts.used
 
     def _fit_warnings(self) -> list[str]:
         messages = aliased_notes(self.aliased)
@@ -143,7 +157,7 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
     def _by_row(self, combination: Array, purpose: str) -> pd.Series:
         values = self._fit.table.by_row(combination, purpose)
         labels = self.model._row_labels()
-        if not self.model._sample.repeated:
+        if not self._has_repeated_rows:
             return pd.Series(values, labels)
         return RepeatedRows(values, labels)
 
@@ -219,7 +233,8 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
     ) -> Any:
         """Return the same estimates under another covariance.
 
-        Only if some rows lack a cluster are they dropped, and the model fitted again.
+        Only if some rows lack a cluster are they dropped and the model fitted again, with a
+        warning.
 
         Parameters
         ----------
@@ -238,6 +253,10 @@ class LinearResults(ModelResults, RegressionResults, RegressionResultsWrapper):
                 "change. Fit the whole model with that covariance, and take its stages."
             )
         if lost:
+            warn(
+                f"{lost:,} rows lack a value that cov_type={cov_type!r} needs. The model is fitted "
+                "again without them, so its coefficients change."
+            )
             return model.fit(cov_type=cov_type, cov_kwds=kwargs, use_t=use_t, **self._fit_arguments)
         if sample is not model._sample:
             model = model._with_side_columns_of(sample)

@@ -31,6 +31,7 @@ _ROW_TOOLS = (
     "statsmodels.stats.outliers_influence",
     "statsmodels.stats.sandwich_covariance",
     "statsmodels.stats.stattools",
+    "statsmodels.tsa.stattools",
 )
 _ANOVA = "statsmodels.stats.anova"
 # What each of those tools, and `anova_lm`, reads first.
@@ -49,7 +50,13 @@ class Tool(NamedTuple):
     @property
     def reads_rows(self) -> bool:
         """Whether it takes each row of a fit as one observation."""
-        return self.module.startswith(_ROW_TOOLS)
+        return self.module.startswith(_ROW_TOOLS) and self.name != "abline_plot"
+
+    @property
+    def ignores_weights(self) -> bool:
+        """Whether it is wrong for a weighted fit, also for statsmodels' own."""
+        is_diagnostic = self.module.endswith((".diagnostic", ".outliers_influence"))
+        return is_diagnostic or self.name.startswith("cov_hc")
 
     @property
     def is_plot(self) -> bool:

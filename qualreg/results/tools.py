@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qualreg.core.arrays import Array
 from qualreg.errors import QualregError
-from qualreg.results.statsmodels_adapter import calling_tool
+from qualreg.results.statsmodels_adapter import calling_tool, wrapped
 
 
 def ignores_counts(tool: str) -> QualregError:
@@ -22,6 +23,14 @@ def ignores_counts(tool: str) -> QualregError:
     return QualregError(
         f"statsmodels' {tool} treats rows as single cases, and would ignore freq_weights. Fit the "
         "expanded rows for it: data.loc[data.index.repeat(counts)]."
+    )
+
+
+def ignores_weights(tool: str) -> QualregError:
+    """Return the error for a tool that is right only for equal weights."""
+    return QualregError(
+        f"statsmodels' {tool} does not allow for weights, and this fit has them. Use the fit's own "
+        "HC1_se, get_influence() or outlier_test(), or give it a fit without weights."
     )
 
 
@@ -51,8 +60,11 @@ class RepeatedRows(pd.Series):
 
 def require_nested(smaller: Any, larger: Any) -> None:
     """Raise unless two fits can be compared by their residual sums of squares."""
+    residuals = _paired_residuals(smaller, larger)
+    # With the rows at hand, the check below is sharper. It admits I(y - x) ~ z against y ~ x + z.
     same_outcome = np.isclose(smaller.centered_tss, larger.centered_tss, rtol=1e-7, atol=0)
-    if smaller.nobs != larger.nobs or not same_outcome:
+    is_nested = same_outcome if residuals is None else _is_restriction(*residuals)
+    if smaller.nobs != larger.nobs or not (same_outcome or is_nested):
         raise QualregError(
             "The two fits differ in rows, weights or outcome, so they cannot be compared. "
             "stages() fits nested models on one sample."
@@ -63,14 +75,44 @@ def require_nested(smaller: Any, larger: Any) -> None:
             "Write larger.compare_f_test(smaller), or anova_lm(smaller, larger)."
         )
     fits_better = smaller.ssr < larger.ssr - 1e-9 * larger.centered_tss
-    if smaller.df_resid == larger.df_resid or fits_better:
+    if smaller.df_resid == larger.df_resid or fits_better or not is_nested:
         raise QualregError(
-            "Neither fit is the other with columns left out, so there is nothing to test. "
-            "Compare their AIC, or use stages()."
+            "Neither fit is the other with columns left out, on the same rows and outcome, so "
+            "there is nothing to test. Compare their AIC, or use stages()."
         )
+
+
+def _paired_residuals(smaller: Any, larger: Any) -> list[Array] | None:
+    """Return both fits' residuals, weighted and in one order. None if the rows are not at hand."""
+    try:
+        pair = [_weighted_residuals(wrapped(fit)) for fit in (smaller, larger)]
+    except (QualregError, AttributeError, TypeError):
+        return None
+    if len(pair[0]) != len(pair[1]):  # one has freq_weights, and the other the expanded rows
+        return None
+    labels = pair[1].index
+    if labels.is_unique and labels.isin(pair[0].index).all():
+        by_label = [pair[0].reindex(labels).to_numpy(), pair[1].to_numpy()]
+        if _is_restriction(*by_label):
+            return by_label
+    return [residuals.to_numpy() for residuals in pair]
+
+
+def _weighted_residuals(fit: Any) -> pd.Series:
+    residuals = fit.wresid
+    counts = fit._fit.table.rows.whole("").counts if isinstance(residuals, RepeatedRows) else 1
+    return pd.Series(residuals * np.sqrt(counts), dtype=float)
+
+
+def _is_restriction(restricted: Array, full: Array) -> bool:
+    """Check (e_r - e_f)'e_f = 0. In nested fits e_r - e_f lies among the full model's columns."""
+    product = (restricted - full) @ full
+    return bool(abs(product) <= 1e-7 * (restricted @ restricted) + 1e-20)
 
 
 def require_nested_in_turn(fits: Sequence[Any]) -> None:
     """Check the fits that `anova_lm` compares."""
     for smaller, larger in pairwise(fits):
-        require_nested(smaller, larger)
+        adds_nothing = smaller.df_resid == larger.df_resid and np.isclose(smaller.ssr, larger.ssr)
+        if not adds_nothing:  # a stage that is all aliased gets a row of NaN
+            require_nested(smaller, larger)

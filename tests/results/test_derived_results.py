@@ -66,3 +66,10 @@ def test_remove_data_spares_the_other_fits_of_a_model(data, name):
     expected = fit_model(name, data).model.fit()
     assert str(second.summary()) == str(first.summary()) == str(expected.summary())
     close(model.fit().params, expected.params)
+
+
+def test_a_fit_that_loses_rows_says_so(data):
+    data["psu"] = data["psu"].mask(data.index < 5)
+    with pytest.warns(qr.QualregWarning, match="5 rows lack a value.*coefficients change"):
+        robust = qr.ols("y ~ a + x", data).fit().get_robustcov_results("cluster", groups="psu")
+    close(robust.params, smf.ols("y ~ a + x", data[5:]).fit().params)

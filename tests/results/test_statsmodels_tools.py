@@ -15,7 +15,7 @@ from statsmodels.stats import diagnostic, outliers_influence, sandwich_covarianc
 from statsmodels.stats.anova import anova_lm
 
 import qualreg as qr
-from tests.support import close, fit_model, quiet, simulated
+from tests.support import close, expanded, fit_model, quiet, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
@@ -143,6 +143,8 @@ def test_anova_lm_refuses_fits_that_cannot_be_compared(data):
         ([small, qr.ols("y ~ x + a", data[1:]).fit()], "differ in rows"),
         ([large, small], "wrong order"),
         ([small, other], "Neither fit"),
+        ([qr.ols(f, data).fit() for f in ("y ~ z", "y ~ x + a")], "Neither fit"),
+        ([qr.ols(f, data).fit() for f in ("z.rank() ~ x", "y.rank() ~ x + a")], "Neither fit"),
     ]:
         with pytest.raises(qr.QualregError, match=message):
             anova_lm(*fits)
@@ -201,3 +203,37 @@ def test_the_unwrapped_result_holds_arrays(data):
     for name in ("params", "bse", "pvalues", "resid", "wresid", "fittedvalues", "HC1_se"):
         assert type(getattr(fit._results, name)) is np.ndarray
         assert type(getattr(fit, name)) is pd.Series
+
+
+@pytest.mark.parametrize("tool", ["cov_hc3", "linear_reset", "OLSInfluence", "linear_rainbow"])
+def test_no_tool_ignores_weights(data, tool):
+    for fit in (qr.ols("y ~ x", data, weights="w").fit(), qr.lpm("u ~ x", data).fit("gls")):
+        with pytest.raises(qr.QualregError, match="does not allow for weights"):
+            TOOLS[tool](fit)
+
+
+def test_comparisons_that_are_right_still_run(data):
+    large = smf.ols("y ~ x + z", data).fit()
+    ours = qr.ols("y ~ x + z", data).fit()
+    offset = qr.ols("I(y - x) ~ z", data).fit()
+    close(anova_lm(offset, ours)["F"].iloc[1], large.f_test("x = 1").statistic)
+    for smaller in (smf.ols("y ~ z", data).fit(), qr.ols("y ~ z", data.sort_values("z")).fit()):
+        close(ours.compare_f_test(smaller)[0], large.f_test("x = 0").statistic)
+    with quiet():
+        stages = qr.ols("y ~ x + I(2 * x) + z", data).fit().stages(["x", "I(2 * x)", "z"])
+    close(anova_lm(*stages.results)["F"].iloc[2], large.f_test("z = 0").statistic)
+    repeated = [qr.ols(f, data, freq_weights="f").fit() for f in ("y ~ z", "y ~ x + z")]
+    expected = smf.ols("y ~ x + z", expanded(data)).fit().f_test("x = 0").statistic
+    close(anova_lm(*repeated)["F"].iloc[1], expected)
+
+
+def test_counts_of_one_are_no_obstacle(data):
+    fit = qr.ols("y ~ x", data, freq_weights=np.ones(len(data))).fit()
+    close(TOOLS["durbin_watson"](fit), TOOLS["durbin_watson"](smf.ols("y ~ x", data).fit()))
+
+
+def test_anova_lm_without_the_rows(data):
+    fit = qr.ols("y ~ a + x", data).fit()
+    fit.remove_data()
+    with pytest.raises(qr.QualregError, match="remove_data"):
+        anova_lm(fit, typ=2)
