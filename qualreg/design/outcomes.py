@@ -38,6 +38,12 @@ class Outcome:
     continuous: bool = False
 
     @property
+    def is_numeric_score(self) -> bool:
+        """Whether it is taken as a score only because it has few values."""
+        is_plain_numbers = self.scores is None and not self.labels
+        return is_plain_numbers and not self.continuous and (self.low, self.high) != (0, 1)
+
+    @property
     def block(self) -> Block:
         """Its block of the indicator space."""
         return Block(values=(self.key,)) if self.scores is None else Block((self.key,))
@@ -195,7 +201,9 @@ def _bounded_numbers(factor: Factor, sample: Sample) -> Outcome:
     if len(seen) == 2:
         labels = tuple(int(x) if x.is_integer() else x for x in (low, high))
         return Outcome(factor.bare, key, origin=low, slope=1 / (high - low), labels=labels)
-    return Outcome(factor.bare, key, low=low, high=high, continuous=len(seen) > MAX_SCORES)
+    is_short_series = len(seen) == sample.row_counts.used and (seen % 1 != 0).any()
+    continuous = len(seen) > MAX_SCORES or bool(is_short_series)
+    return Outcome(factor.bare, key, low=low, high=high, continuous=continuous)
 
 
 def _some_values(y: Array) -> Array:

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from qualreg.design.outcomes import MAX_SCORES
 from qualreg.labels import label
 from qualreg.models.lpm.fitted_values import histograms
 from qualreg.models.ols.summary import RegressionPrinter
@@ -97,7 +96,7 @@ class ProbabilityPrinter(RegressionPrinter):
         notes = []
         if results._gls and outcome.continuous:
             notes.append(
-                f"{outcome.name} looks continuous: it has over {MAX_SCORES} values, and is no "
+                f"{outcome.name} looks continuous, and is neither a score nor a "
                 f"proportion. GLS takes it as a probability between {outcome.low:g} and "
                 f"{outcome.high:g}, so its weights are arbitrary. Use ols with cov_type='HC1'."
             )

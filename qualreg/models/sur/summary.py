@@ -101,6 +101,12 @@ def _method_notes(results: "ZellnerLeeResults") -> list[str]:
         if continuous.any():
             names = ", ".join(np.array(results._system.names)[continuous])
             notes.append(f"Taken as continuous, with a constant variance: {names}.")
+        scored = [e.name for e in results._system.equations if e.outcome.is_numeric_score]
+        if scored:
+            notes.append(
+                "Taken as scores, whose variance shrinks toward their least and greatest value: "
+                f"{', '.join(scored)}. For a count use method='zellner'."
+            )
         if not continuous.all():
             bounds = f"[{options.clip:g}, {1 - options.clip:g}]"
             notes.append(f"In the variances, fitted probabilities are bounded to {bounds}.")

@@ -270,3 +270,12 @@ def test_every_test_follows_use_t_and_its_own_equation(data, use_t):
     close(np.concatenate([equation.pvalues for equation in fit.equations.values()]), expected)
     assert fit.f_test(np.eye(12)[-2:]).df_denom == 147
     assert fit.f_test(np.eye(12)[[5, 11]]).df_denom == 146
+
+
+def test_a_short_series_is_continuous_and_a_score_is_named(data):
+    formulas = {firm: f"invest_{firm} ~ 1 + value_{firm}" for firm in FIRMS[:2]}
+    short = grunfeld()[:10].reset_index()
+    expected = SUR.from_formula(formulas, short).fit(method="gls")
+    close(qr.sur(formulas, short).fit().params.to_numpy(), expected.params)
+    notes = words(qr.sur(["k ~ x", "y ~ z"], data).fit().summary())
+    assert "least and greatest value: k. For a count use method='zellner'." in notes
