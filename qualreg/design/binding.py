@@ -16,7 +16,7 @@ from qualreg.design.evaluation.operators import LOGIC
 from qualreg.design.expression import Expression
 from qualreg.design.patsy_adapter import new_transform
 from qualreg.design.scope import Scope, names_bound_in
-from qualreg.design.tables import is_dask, is_vector, vector
+from qualreg.design.tables import is_dask, is_vector, matched_frame, vector
 from qualreg.errors import QualregError, warn
 
 
@@ -124,6 +124,8 @@ class _Binder(ast.NodeTransformer):
             return found
         value = self._look_up(node.id)
         table = self.scope.table
+        if isinstance(value, pd.DataFrame) and not is_dask(table):
+            self.expression.namespace[node.id] = matched_frame(value, table, node.id)
         if not is_vector(value) or is_dask(table) or len(value) != len(table):
             return node
         if isinstance(value, pd.Series) and not value.index.isin(table.index).any():

@@ -13,7 +13,7 @@ from qualreg.core.arrays import Array
 from qualreg.design.evaluation.evaluator import Evaluator
 from qualreg.design.evaluation.row_wise import is_row_wise
 from qualreg.design.evaluation.transforms import Training
-from qualreg.design.evaluation.values import RowValues, raw
+from qualreg.design.evaluation.values import RowValues, by_row, raw
 from qualreg.design.portable import Portable
 from qualreg.design.scope import cannot_evaluate
 from qualreg.design.tables import column, is_dask, vector
@@ -132,7 +132,7 @@ class Expression(Portable):
                 vector(raw(result), pd.DataFrame(index=index), self.name)  # raises: other labels
             return Computed(raw(result), None, row_wise, evaluator.notes)
         row_wise = bool(columns) and self._steps_are_row_wise(columns, evaluator, result)
-        return Computed(result.raw, result.unknown, row_wise, evaluator.notes)
+        return Computed(result.raw, by_row(result.unknown), row_wise, evaluator.notes)
 
     def _run(
         self, columns: Mapping[str, pd.Series], index: pd.Index, training: Training | None = None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qualreg.errors import QualregError, suggestion
+from qualreg.errors import QualregError, suggestion, warn
 
 # As the name of a frame's columns, this marks row labels that the user never gave.
 _UNLABELLED = "rows by position"
@@ -53,6 +53,12 @@ def unlabelled(frame: pd.DataFrame) -> pd.DataFrame:
     """Mark a frame of our making whose index only counts rows. A Series cannot align with that."""
     frame.columns = frame.columns.rename(_UNLABELLED)
     return frame
+
+
+def without_mark(frame: Any) -> Any:
+    """Undo `unlabelled`, for a frame that the user gets to see."""
+    is_marked = frame is not None and frame.columns.name == _UNLABELLED
+    return frame.rename_axis(columns=None) if is_marked else frame
 
 
 def _from_columns(data: Any) -> pd.DataFrame:
@@ -124,6 +130,32 @@ def vector(value: Any, frame: pd.DataFrame, argument: str) -> pd.Series:
             "Give a column name, or one value for each row."
         )
     return pd.Series(values, index=frame.index)
+
+
+def matched_frame(other: pd.DataFrame, data: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Decide whether the labels 0, 1, 2, ... of another frame are real, or only count its rows.
+
+    That matters if the data have the same labels in another order. They may be a sorted copy of
+    `other`, or `other` may have been made from the sorted data. The columns that both have tell
+    which. Real labels are returned as a plain Index, since a RangeIndex goes by position.
+    """
+    is_counted = isinstance(other.index, pd.RangeIndex) and len(other) == len(data)
+    if not is_counted or other.index.equals(data.index) or data.index.nlevels > 1:
+        return other
+    if not other.index.isin(data.index).all():
+        return other
+    shared = other.columns.intersection(data.columns)
+    ours = data[shared]
+    by_label = len(shared) and other[shared].reindex(data.index).equals(ours)
+    by_position = len(shared) and other[shared].set_axis(data.index).equals(ours)
+    if by_label and not by_position:
+        return other.set_axis(pd.Index(other.index.to_numpy()))
+    if by_label == by_position:
+        warn(
+            f"The rows of {name} are taken by position, but its index would match them to the data "
+            "in another order. Make what you need a column of the data first."
+        )
+    return other
 
 
 def _aligned(series: pd.Series, index: pd.Index, argument: str) -> pd.Series:

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from qualreg.design.tables import without_mark
+
 if TYPE_CHECKING:
     from qualreg.models.base import Model
 
@@ -18,7 +20,7 @@ class ModelData:
     xnames = param_names = cov_names = property(lambda self: self._model.exog_names)
     ynames = property(lambda self: self._model.endog_names)
     formula = property(lambda self: self._model.formula)
-    frame = property(lambda self: self._model._sample.table)
+    frame = property(lambda self: without_mark(self._model._sample.table))
     row_labels = property(lambda self: self._model._row_labels())
     endog = property(lambda self: self._model.endog)
     exog = property(lambda self: self._model.exog)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from qualreg.design.evaluation.order import labels_of, reorder
 from qualreg.design.evaluation.transforms import Training
-from qualreg.design.evaluation.values import RowValues, as_row_values, either, spread
+from qualreg.design.evaluation.values import RowValues, as_row_values, by_row, either, spread
 from qualreg.design.expression import Computed, Expression
 from qualreg.design.scope import cannot_evaluate
 
@@ -45,4 +45,4 @@ class Format1Expression(Expression):
             if not self.handles_missing:
                 values = RowValues(values.raw, either(values.unknown, missing))
         # The factor still has the fingerprint that says whether it was row-wise.
-        return Computed(values.raw, values.unknown, True, [])
+        return Computed(values.raw, by_row(values.unknown), True, [])

@@ -1,8 +1,8 @@
 """Where the result of a call is missing.
 
-`values.py` has the rule, and `choices.py` and `one_at_a_time.py` two kinds of call that need more.
-A third is the call that is *about* missing values, such as ``x.isna()`` or ``x.fillna(0)``. Its
-result stands.
+`values.py` has the rule, and `choices.py`, `items.py` and `one_at_a_time.py` the kinds of call that
+need more. If a call is *about* missing values, as ``x.isna()`` and ``x.fillna(0)`` are, its result
+stands.
 """
 
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ import pandas as pd
 from qualreg.core.arrays import Array
 from qualreg.design.evaluation.call import Call
 from qualreg.design.evaluation.choices import as_choice, choose
+from qualreg.design.evaluation.items import from_table
 from qualreg.design.evaluation.one_at_a_time import rows_that_use_a_missing_value
 from qualreg.design.evaluation.values import (
     Derived,
@@ -20,17 +21,13 @@ from qualreg.design.evaluation.values import (
     as_row_values,
     either,
     has_a_value_per_row,
-    is_table,
     missing_rows,
     parts_from_rows,
     spread,
-    without_group_labels,
 )
 
 _QUESTIONS = {"isna", "isnull", "notna", "notnull", "isnan", "isnat", "isfinite"}
 _FILLS = {"fillna", "combine_first", "fmax", "fmin"}
-# These summarise the answers that a row of a table has. A sum would count a missing one as zero.
-_SUMMARIES = {"count", "nunique", "mean", "median", "min", "max", "std", "var"}
 # Arguments by which numpy and pandas are told what a missing value shall give.
 _FILL_ARGUMENTS = {"na", "nan", "na_value", "na_option", "fill_value", "skipna", "dummy_na"}
 _SPELLED_MISSING = ["nan", "NaN", "None", "<NA>", "NaT"]
@@ -66,7 +63,6 @@ def answer(call: Call, index: pd.Index) -> Answer:
     for part in parts:  # I(x) returns x itself
         if isinstance(part, RowValues) and result is given[id(part)]:
             return Answer(part)
-    result = without_group_labels(result, index)
     if not has_a_value_per_row(result, index):
         return Answer(result)
     values = as_row_values(result, index)
@@ -111,15 +107,16 @@ def _where_missing(call: Call, result: Any, values: RowValues, missing: Array) -
     source = next(parts_from_rows(call.inputs))
     if call.is_one_at_a_time:
         return Answer(missing_in(rows_that_use_a_missing_value(call, missing)))
-    if any(getattr(value, "follows_the_rule", False) for value in call.inputs):
+    is_checked = any(getattr(value, "follows_the_rule", False) for value in call.inputs)
+    if is_checked or call.name in ("concat", "column_stack"):  # these keep each gap
         return Answer(values)
     if _is_grouped(source) and not call.runs_users_code:
         return Answer(values)  # a statistic of a group or a window, which skips them
-    if isinstance(source, RowValues) and is_table(source) and source.unknown is not None:
-        return Answer(missing_in(source.unknown))  # as in (items > 3).sum(axis=1)
-    is_still_a_table = values.raw.ndim > 1 and values.kind != "b"
-    if is_table(source) and (call.name in _SUMMARIES or is_still_a_table):
-        return Answer(values)
+    has_items = isinstance(source, RowValues) and source.raw.ndim > 1 and source.gaps is not None
+    if has_items and isinstance(source, RowValues):
+        settled = from_table(call, source, values)
+        if settled is not None:
+            return Answer(settled)
 
     is_nullable = isinstance(getattr(result, "dtype", None), pd.api.extensions.ExtensionDtype)
     if values.kind in "bi" and not is_nullable and not call.runs_users_code:
@@ -129,7 +126,7 @@ def _where_missing(call: Call, result: Any, values: RowValues, missing: Array) -
     answered = missing if values.missing is None else missing & ~values.missing
     if not answered.any() or _is_plainly_meant(source, values, missing):
         return Answer(values)
-    if call.runs_users_code or is_table(source):
+    if call.runs_users_code or has_items:
         return Answer(values, doubtful=answered)
     return Answer(missing_in(missing))
 

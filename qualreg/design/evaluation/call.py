@@ -1,5 +1,6 @@
 """One call of a function or a method, with its arguments evaluated."""
 
+import ast
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -7,8 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from qualreg.design.evaluation.values import RowValues, raw, unpack
+from qualreg.design.evaluation.values import Bundle, RowValues, raw, unpack
+from qualreg.errors import QualregError
 
+# The functions and methods that are an operator under another name.
+_OPERATORS: dict[str, type] = {
+    "add": ast.Add,
+    "sub": ast.Sub,
+    "subtract": ast.Sub,
+    "logical_and": ast.BitAnd,
+    "logical_or": ast.BitOr,
+}
+_ALL_OR_ANY = {"all": ast.BitAnd, "any": ast.BitOr}
 _LIBRARIES = {"builtins", "math", "_operator", "numpy", "pandas", "patsy", "scipy"}
 
 
@@ -82,3 +93,30 @@ class Call:
         arguments = [unpack(argument, of_rows) for argument in self.arguments]
         keywords = {key: unpack(value, of_rows) for key, value in self.keywords.items()}
         return found(*arguments, **keywords)
+
+
+def as_operator(call: Call) -> tuple[type, list[Any]] | None:
+    """Recognise an operator on conditions under another name, as in np.all([a, b], axis=0)."""
+    kind = _OPERATORS.get(call.name)
+    operands = call.inputs if call.is_method else call.inputs[1:]
+    if operands and isinstance(operands[0], Bundle):
+        if call.name in _ALL_OR_ANY and operands[1:] == [0]:
+            kind = _ALL_OR_ANY[call.name]
+        elif call.name == "reduce" and len(operands) == 1:
+            kind = _OPERATORS.get(getattr(getattr(call.target, "__self__", None), "__name__", ""))
+        operands = operands[0].items
+    are_conditions = all(getattr(value, "kind", "") == "b" for value in operands)
+    return (kind, operands) if kind and are_conditions and len(operands) > 1 else None
+
+
+def refuse_extra_argument(call: Call, name: str) -> None:
+    """Refuse np.maximum(a, b, c), in which numpy takes c as the place for the result."""
+    function = raw(call.target)
+    if function is sum and isinstance((call.arguments or [None])[0], RowValues):
+        if len(call.inputs) > 2:
+            raise QualregError(f"In {name}, sum() adds over rows. Write I(a + b).")
+    elif isinstance(function, np.ufunc) and len(call.arguments or []) > function.nin:
+        raise QualregError(
+            f"In {name}, np.{function.__name__} takes {function.nin} argument(s), and "
+            "would ignore the next. Call it twice, or use np.log2 or np.log10 for a base."
+        )

@@ -1,12 +1,13 @@
 """np.where and its kin are missing only where their condition, or the value chosen, is."""
 
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qualreg.design.evaluation.call import Call
-from qualreg.design.evaluation.values import Bundle, RowValues, as_row_values, either, raw
+from qualreg.design.evaluation.values import Bundle, RowValues, as_row_values, either, is_table, raw
 
 
 class Choice(NamedTuple):
@@ -24,7 +25,7 @@ class Choice(NamedTuple):
 
 
 def as_choice(call: Call) -> Choice | None:
-    """Recognise np.where, np.select, and a column's own where and mask."""
+    """Recognise np.where, np.select, the methods where and mask, and ``table[condition]``."""
     arguments = [*(call.arguments or []), *call.keywords.values()]
     function = None if call.is_method else raw(call.target)
     choice = None
@@ -40,11 +41,13 @@ def as_choice(call: Call) -> Choice | None:
         other = given.get("other", np.nan)
         if_true, if_false = (call.target, other) if call.name == "where" else (other, call.target)
         choice = Choice([given.get("cond")], [if_true], if_false)
+    elif function is operator.getitem and all(map(is_table, arguments)):
+        choice = Choice(arguments[1:], arguments[:1], np.nan)
     if choice is None or not choice.conditions:
         return None
-    are_columns = all(part.raw.ndim == 1 for part in choice.parts_from_rows)
+    have_one_shape = len({part.raw.shape for part in choice.parts_from_rows}) == 1
     are_computed = all(isinstance(condition, RowValues) for condition in choice.conditions)
-    return choice if are_columns and are_computed else None
+    return choice if have_one_shape and are_computed else None
 
 
 def _items(value: Any) -> list[Any]:
@@ -55,7 +58,7 @@ def _items(value: Any) -> list[Any]:
 
 def _lacks_value(value: Any) -> Any:
     if isinstance(value, RowValues):
-        return False if value.missing is None else value.missing
+        return False if value.gaps is None else value.gaps
     return np.ndim(raw(value)) == 0 and pd.isna(raw(value))
 
 
@@ -66,7 +69,7 @@ def choose(call: Call, choice: Choice, index: pd.Index) -> RowValues:
     for just those, as in ``np.select([x > 0, x.isna()], ...)``.
     """
     values = as_row_values(call.run(lambda rows: rows.raw), index)
-    asked = either(*(part.asked_about for part in choice.parts_from_rows))
+    asked = either(*(part.asked_about for part in choice.parts_from_rows if part.raw.ndim == 1))
     stops = []
     masks = []
     for condition, value in zip(choice.conditions, choice.values, strict=True):

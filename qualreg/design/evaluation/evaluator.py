@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from qualreg.design.evaluation import operators
-from qualreg.design.evaluation.call import Call
+from qualreg.design.evaluation.call import Call, as_operator, refuse_extra_argument
+from qualreg.design.evaluation.comprehensions import Comprehension, plain_loop, with_named_sources
+from qualreg.design.evaluation.items import columns_of
 from qualreg.design.evaluation.order import after_step, in_one_order, labels_of, reorder
 from qualreg.design.evaluation.transforms import Training, transform
 from qualreg.design.evaluation.values import (
@@ -24,21 +26,12 @@ from qualreg.design.evaluation.values import (
     parts_from_rows,
     raw,
     unpack,
-    without_group_labels,
 )
 from qualreg.design.evaluation.whole_numbers import LARGEST, answer_safely, as_floats
-from qualreg.errors import QualregError
 
-# The functions and methods that are an operator under another name.
-_OPERATORS: dict[str, type] = {
-    "add": ast.Add,
-    "sub": ast.Sub,
-    "subtract": ast.Sub,
-    "logical_and": ast.BitAnd,
-    "logical_or": ast.BitOr,
-}
-_ALL_OR_ANY = {"all": ast.BitAnd, "any": ast.BitOr}
-_COMPREHENSIONS = (ast.ListComp, ast.GeneratorExp)
+# The methods that may give a function a whole column, or a group's part of it.
+_GIVE_COLUMNS = {("agg",), ("apply",), ("pipe",), ("transform",)}
+_MAX_UNROLLED = 1_000
 
 
 class Evaluator:
@@ -77,7 +70,9 @@ class Evaluator:
         self.name = name
         self.index = index
         # Each is a copy, so that code such as fillna(inplace=True) cannot change the user's data.
-        self.columns = {key: as_row_values(values.copy(), index) for key, values in columns.items()}
+        self.columns: dict[str, Any] = {
+            key: as_row_values(values.copy(), index) for key, values in columns.items()
+        }
         self.namespace = dict(namespace)
         self.transforms = transforms
         self.training = training
@@ -121,15 +116,21 @@ class Evaluator:
                 return self._bundle(list if isinstance(node, ast.List) else tuple, items)
             case ast.Attribute():
                 return self._call(Call(*self._target_and_path(node), None, {}))
+            case ast.ListComp() | ast.GeneratorExp():
+                return self._comprehension(node)
+            case ast.Subscript(ast.Attribute(container, "iloc" | "loc" as by), key):
+                path: tuple[str, ...] = (by, "__getitem__")
+                return self._call(Call(self.value(container), path, [self.value(key)], {}))
             case ast.Subscript(container, key):
                 arguments = [self.value(container), self.value(key)]
                 if is_table(arguments[0]) and isinstance(arguments[1], str | list):
-                    return self._columns_of(*arguments)
+                    return columns_of(*arguments)
                 return self._call(Call(operator.getitem, (), arguments, {}))
             case ast.Call(function, arguments, keywords) if not _has_stars([*arguments, *keywords]):
                 target, path = self._target_and_path(function)
                 by_position = [self.value(argument) for argument in arguments]
-                if path and not any(keyword.arg == "axis" for keyword in keywords):
+                by_row = any(keyword.arg == "axis" for keyword in keywords)
+                if path[-1:] in _GIVE_COLUMNS and not by_row:
                     by_position = list(map(self._checking_columns, arguments, by_position))
                 by_name = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
                 call = Call(target, path, by_position, by_name)
@@ -194,29 +195,21 @@ class Evaluator:
         while path and not is_transform and not any(parts_from_rows([target])):
             target = self._from_outside(getattr(target, path.pop(0)))  # as in np.log, or data.x
         if path and not hasattr(pd.DataFrame, path[0]) and is_table(target):
-            target = self._columns_of(target, path.pop(0))
+            target = columns_of(target, path.pop(0))
         return target, tuple(path)
 
     def _from_outside(self, value: Any) -> Any:
         """Recognise columns that the code fetches for itself, as in ``data["x"]``."""
-        if not isinstance(value, pd.Series | pd.DataFrame) or len(value) != len(self.index):
-            return value
-        value = without_group_labels(value, self.index)
-        if not value.index.equals(self.index):  # its labels are real, even if they are 0, 1, 2...
-            value = value.set_axis(pd.Index(value.index.to_list()))
-        is_ours = has_a_value_per_row(value, self.index)
-        return as_row_values(value, self.index) if is_ours else value
-
-    def _columns_of(self, table: RowValues, key: Any) -> RowValues:
-        """Select from a table. What its other columns lack does not matter."""
-        selected = as_row_values(table.raw[key], self.index)
-        return RowValues(selected.raw, either(selected.unknown, table.unknown))
+        if isinstance(value, pd.Series | pd.DataFrame) and has_a_value_per_row(value, self.index):
+            return as_row_values(value, self.index)
+        return value
 
     def _checking_columns(self, node: ast.expr, function: Any) -> Any:
         """Check the steps inside a lambda too, when it gets a column, as in a group's transform."""
         match node:
             case ast.Lambda(ast.arguments([], [ast.arg(key)], None, [], [], None, []), body):
-                if any(getattr(part, "id", None) in self.columns for part in ast.walk(body)):
+                names = {getattr(part, "id", None) for part in ast.walk(body)} - {key}
+                if names & self.columns.keys():
                     return function
 
                 def checked(values: Any) -> Any:
@@ -246,10 +239,10 @@ class Evaluator:
             return self._from_outside(call.run(raw))
         if call.arguments is None and not call.path:
             return call.target
-        self._refuse_extra_argument(call)
-        as_operator = _as_operator(call)
-        if as_operator is not None:
-            kind, operands = as_operator
+        refuse_extra_argument(call, self.name)
+        operation = as_operator(call)
+        if operation is not None:
+            kind, operands = operation
             return reduce(partial(self._operation, kind), operands)
 
         inputs, order = in_one_order(call.inputs, self.index, self.name)
@@ -282,18 +275,6 @@ class Evaluator:
             return Derived(result, None)
         return Derived(result, missing)
 
-    def _refuse_extra_argument(self, call: Call) -> None:
-        """Refuse np.maximum(a, b, c), in which numpy takes c as the place for the result."""
-        function = raw(call.target)
-        if function is sum and isinstance((call.arguments or [None])[0], RowValues):
-            if len(call.inputs) > 2:
-                raise QualregError(f"In {self.name}, sum() adds over rows. Write I(a + b).")
-        elif isinstance(function, np.ufunc) and len(call.arguments or []) > function.nin:
-            raise QualregError(
-                f"In {self.name}, np.{function.__name__} takes {function.nin} argument(s), and "
-                "would ignore the next. Call it twice, or use np.log2 or np.log10 for a base."
-            )
-
     def _in_one_step(self, node: ast.expr) -> Any:
         """Let Python run any other kind of code, such as a lambda or a comprehension."""
         if isinstance(node, ast.Slice):
@@ -302,33 +283,45 @@ class Evaluator:
         for part in ast.walk(node):
             if self._is_transform(part) and isinstance(part, ast.Call):
                 self.value(part)  # which trains it
-        names = [part.id for part in ast.walk(node) if isinstance(part, ast.Name)]
-        keys = [key for key in self.columns if key in names]
+        given: dict[str, Any] = {}
+        if isinstance(node, Comprehension):
+            node, sources = with_named_sources(node)
+            given = {key: self.value(source) for key, source in sources.items()}
+        names = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+        given |= {key: column for key, column in self.columns.items() if key in names}
         code = compile(ast.Expression(node), "<formula>", "eval")
 
-        def run(*columns: Any) -> Any:
-            return eval(code, self.namespace | dict(zip(keys, columns, strict=True)))
+        def run(*inputs: Any) -> Any:
+            result = eval(code, self.namespace | dict(zip(given, inputs, strict=True)))
+            return list(result) if isinstance(node, ast.GeneratorExp) else result
 
-        if not keys:
-            return run()
-        inputs = [self.columns[key] for key in keys]
+        inputs = list(given.values())
         if isinstance(node, ast.Lambda):
-            return run(*(column.for_pandas(self.index) for column in inputs))
-        return self._call(Call(run, (), list(inputs), {}, isinstance(node, _COMPREHENSIONS)))
+            return run(
+                *(unpack(value, lambda rows: rows.for_pandas(self.index)) for value in inputs)
+            )
+        return self._call(Call(run, (), inputs, {}, isinstance(node, Comprehension)))
 
+    def _comprehension(self, node: Comprehension) -> Any:
+        """Unroll a loop over a few items, as in ``sum(data[name] > 3 for name in items)``."""
+        loop = plain_loop(node)
+        if loop is None or self._loops_over_rows(loop[1]):
+            return self._in_one_step(node)
+        source = self.value(loop[1])
+        items = source.items if isinstance(source, Bundle) else source
+        if not isinstance(items, list | tuple | range | pd.Index) or len(items) > _MAX_UNROLLED:
+            return self._in_one_step(node)
+        columns = self.columns
+        values = []
+        for item in items:
+            self.columns = columns | {loop[0]: item}
+            values.append(self.value(node.elt))
+        self.columns = columns
+        return Bundle(list, values) if any(parts_from_rows(values)) else values
 
-def _as_operator(call: Call) -> tuple[type, list[Any]] | None:
-    """Recognise an operator on conditions under another name, as in np.all([a, b], axis=0)."""
-    kind = _OPERATORS.get(call.name)
-    operands = call.inputs if call.is_method else call.inputs[1:]
-    if operands and isinstance(operands[0], Bundle):
-        if call.name in _ALL_OR_ANY and operands[1:] == [0]:
-            kind = _ALL_OR_ANY[call.name]
-        elif call.name == "reduce" and len(operands) == 1:
-            kind = _OPERATORS.get(getattr(getattr(call.target, "__self__", None), "__name__", ""))
-        operands = operands[0].items
-    are_conditions = all(getattr(value, "kind", "") == "b" for value in operands)
-    return (kind, operands) if kind and are_conditions and len(operands) > 1 else None
+    def _loops_over_rows(self, source: ast.expr) -> bool:
+        has_column = any(getattr(part, "id", None) in self.columns for part in ast.walk(source))
+        return has_column and not isinstance(source, ast.List | ast.Tuple)
 
 
 def _has_stars(nodes: list[Any]) -> bool:

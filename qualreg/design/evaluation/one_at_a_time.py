@@ -4,6 +4,7 @@ Each missing value is replaced by one that notices what is done to it. If the co
 anything, its answer for that row is missing. If it only asks ``pd.isna(v)``, the answer stands.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,16 @@ class _WatchedNaN(float):
         if isinstance(result, np.bool_) and function.nin == 2:  # a comparison
             self.was_used = True
         return self if np.isnan(result) else result
+
+
+def uses_a_missing_value(function: Callable[[Any], Any]) -> bool:
+    """Say whether a function of one value would treat a missing one like any other."""
+    watched = _WatchedNaN("nan")
+    try:
+        function(watched)
+    except Exception:
+        return True
+    return watched.was_used
 
 
 def rows_that_use_a_missing_value(call: Call, missing: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from qualreg.core.arrays import Array
 from qualreg.design.advice import as_python_power
-from qualreg.design.evaluation.values import Derived, RowValues, either, missing_rows, raw
+from qualreg.design.evaluation.values import Derived, RowValues, by_row, either, raw
 from qualreg.errors import QualregError
 
 FUNCTIONS: dict[type, Callable[..., Any]] = {
@@ -47,11 +47,15 @@ def _is_boolean(value: Any) -> bool:
     return isinstance(raw(value), bool | np.bool_)
 
 
+def _gaps(value: Any) -> Array | None:
+    return value.gaps if isinstance(value, RowValues) else None
+
+
 def _known(value: Any) -> Array:
     """Return the values that are not missing."""
     values = np.asarray(raw(value))
-    missing = value.missing if isinstance(value, RowValues) else None
-    return values if missing is None else values[~missing]
+    gaps = _gaps(value)
+    return values if gaps is None else values[~gaps]
 
 
 def is_yes_or_no(value: Any) -> bool:
@@ -70,7 +74,7 @@ def as_integers(value: Any) -> Any:
         return RowValues(value.raw.astype(np.int64), value.unknown)
     if value.kind == "f" and (_known(value) % 1 == 0).all():
         filled = value.raw.fillna(0) if hasattr(value.raw, "fillna") else np.nan_to_num(value.raw)
-        return RowValues(filled.astype(np.int64), value.missing)
+        return RowValues(filled.astype(np.int64), value.gaps)
     return value
 
 
@@ -89,17 +93,16 @@ def compute(kind: type, operands: list[Any]) -> Any:
         return Derived(result, either(*derived)) if derived else result
     if np.shape(result)[:1] != rows[0].raw.shape[:1]:
         return Derived(result, None)
-    values = RowValues(result)
-    if result.ndim > 1 and values.kind == "f":  # each cell can say for itself that it is missing
-        return RowValues(result, either(*(operand.unknown for operand in rows)))
-    missing = either(*(operand.missing for operand in rows))
-    return RowValues(result, missing, either(*(operand.asked_about for operand in rows)))
+    gaps = either(*(operand.gaps for operand in rows))
+    if gaps is not None and gaps.ndim > 1 and gaps.shape != result.shape:  # as in a matrix product
+        gaps = by_row(gaps)
+    return RowValues(result, gaps, either(*(operand.asked_about for operand in rows)))
 
 
 def _answers(value: Any) -> tuple[Any, Any]:
     """Return a yes-or-no value as booleans, and which of them are known."""
-    missing = missing_rows(value)
-    return raw(value) == 1, True if missing is None else ~missing
+    gaps = _gaps(value)
+    return raw(value) == 1, True if gaps is None else ~gaps
 
 
 def logic(kind: type, left: Any, right: Any) -> RowValues:
@@ -111,8 +114,8 @@ def logic(kind: type, left: Any, right: Any) -> RowValues:
     a, a_known = _answers(left)
     b, b_known = _answers(right)
     result = FUNCTIONS[kind](a, b)
-    unknown = either(missing_rows(left), missing_rows(right))
-    if unknown is not None and kind is not ast.BitXor and result.ndim == 1:
+    unknown = either(_gaps(left), _gaps(right))
+    if unknown is not None and kind is not ast.BitXor:
         settling = kind is ast.BitOr
         settled = ((a == settling) & a_known) | ((b == settling) & b_known)
         unknown = either(unknown & ~np.asarray(settled))

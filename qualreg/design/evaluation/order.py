@@ -10,17 +10,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qualreg.design.evaluation.values import Bundle, RowValues, parts_from_rows
+from qualreg.design.evaluation.values import (
+    Bundle,
+    RowValues,
+    parts_from_rows,
+    without_group_labels,
+)
 from qualreg.design.tables import vector
 
 
 def labels_of(value: RowValues, index: pd.Index) -> pd.Index:
     """Return the labels of a value's rows. An array is in the order of the data, `index`."""
-    return getattr(value.raw, "index", index)
+    return getattr(without_group_labels(value.raw, index), "index", index)
 
 
 def reorder(value: RowValues, labels: pd.Index, wanted: pd.Index, name: str) -> RowValues:
     """Put a value whose rows have some `labels` in the order `wanted`."""
+    if hasattr(value.raw, "index") and value.raw.index.nlevels > labels.nlevels:
+        value = RowValues(value.raw.set_axis(labels), value.unknown)
     if labels.equals(wanted):
         return value
     positions = pd.Series(np.arange(len(labels)), labels)
@@ -33,6 +40,9 @@ def in_one_order(values: list[Any], index: pd.Index, name: str) -> tuple[list[An
     """Put the inputs of a step in the order of the first, and return that order too."""
     rows = [part for part in parts_from_rows(values) if isinstance(part, RowValues)]
     wanted = labels_of(rows[0], index) if rows else index
+
+    if len(rows) < 2:
+        return values, wanted
 
     def ordered(value: Any) -> Any:
         if isinstance(value, Bundle):

@@ -8,7 +8,7 @@ missing x only for want of a third answer. Such a value carries a mask of those 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -23,16 +23,23 @@ def either(*masks: Array | None) -> Array | None:
     given = [mask for mask in masks if mask is not None]
     if not given:
         return None
-    combined = np.logical_or.reduce(given)
+    if any(mask.ndim > 1 for mask in given):  # a table's cells; a row's mark goes to all of them
+        given = [mask.reshape(len(mask), -1) for mask in given]
+    combined = reduce(np.logical_or, given)
     return combined if combined.any() else None
+
+
+def by_row(mask: Array | None) -> Array | None:
+    """Mark the rows in which any cell is marked."""
+    return mask if mask is None or mask.ndim == 1 else np.asarray(mask.any(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
 class RowValues:
     """A value for each row: a Series, a DataFrame or an array.
 
-    `unknown` marks the rows whose entry in `raw` is only a stand-in for a missing value.
-    `asked_about` marks those whose missing input the code has asked about, as with ``x.isna()``.
+    `unknown` marks the entries of `raw` that are only stand-ins for a missing value.
+    `asked_about` marks the rows whose missing input the code has asked about, as with ``x.isna()``.
     """
 
     raw: Any
@@ -40,29 +47,32 @@ class RowValues:
     asked_about: Array | None = None
 
     @cached_property
+    def gaps(self) -> Array | None:
+        """Marks the entries that have no value. None if all have one."""
+        return either(np.asarray(pd.isna(self.raw)), self.unknown)
+
+    @property
     def missing(self) -> Array | None:
-        """Marks the rows that have no value. None if all have one."""
-        absent = np.asarray(pd.isna(self.raw))
-        return either(absent if absent.ndim == 1 else np.asarray(absent.any(axis=1)), self.unknown)
+        """Marks the rows that have a gap."""
+        return by_row(self.gaps)
 
     @property
     def kind(self) -> str:
         """Numpy's letter for the type: "b" for yes or no, "i" for whole numbers, and so on."""
-        dtype = self.raw.to_numpy().dtype if isinstance(self.raw, pd.DataFrame) else self.raw.dtype
-        return "i" if dtype.kind == "u" else dtype.kind
+        is_frame = isinstance(self.raw, pd.DataFrame)
+        kind = (self.raw.iloc[:1].to_numpy() if is_frame else self.raw).dtype.kind
+        return "i" if kind == "u" else kind
 
     def for_pandas(self, index: pd.Index) -> Any:
         """Return the values with the unknown ones missing, in a type that can hold that."""
         if self.unknown is None:
             return self.raw
-        if self.raw.ndim > 1:
-            table = self.raw.astype(float)
-            table[self.unknown] = np.nan
-            return table
-        series = self.raw if isinstance(self.raw, pd.Series) else pd.Series(self.raw, index)
+        if isinstance(self.raw, np.ndarray) and self.raw.ndim > 1:
+            return np.where(np.asarray(self.gaps), np.nan, self.raw)
+        values = self.raw if hasattr(self.raw, "iloc") else pd.Series(self.raw, index)
         if self.kind == "b":
-            series = series.astype("boolean")
-        return series.mask(self.unknown)
+            values = values.astype("boolean")
+        return values.mask(self.gaps)
 
     def take(self, rows: Array) -> Any:
         """Return some rows of `raw`."""
@@ -122,7 +132,7 @@ def missing_rows(value: Any, result: Any = None) -> Array | None:
         return None
     if not all(isinstance(part, pd.Series | pd.DataFrame) for part in (value.raw, result)):
         return value.missing
-    if _is_renumbered(result.index):
+    if _is_renumbered(result.index) or result.index.nlevels != value.raw.index.nlevels:
         return value.missing
     index = value.raw.index
     if index.equals(result.index) or not index.is_unique or not result.index.isin(index).all():
@@ -150,8 +160,10 @@ def has_a_value_per_row(result: Any, index: pd.Index) -> bool:
     if isinstance(result, pd.Series | pd.DataFrame):
         if len(result) != len(index):
             return False
-        labels = result.index
-        return _is_renumbered(labels) or labels.equals(index) or bool(index.isin(labels).all())
+        labels = without_group_labels(result, index).index
+        if _is_renumbered(labels) or labels.equals(index):
+            return True
+        return labels.nlevels == index.nlevels and bool(index.isin(labels).all())
     if isinstance(result, list):
         return len(result) == len(index) and all(map(types.is_scalar, result[:1]))
     is_array = isinstance(result, np.ndarray | pd.Index | pd.api.extensions.ExtensionArray)
@@ -164,6 +176,8 @@ def as_row_values(result: Any, index: pd.Index) -> RowValues:
         result = pd.Series(result, index)
     if isinstance(result, pd.Series | pd.DataFrame) and _is_renumbered(result.index):
         result = result if result.index.equals(index) else result.set_axis(index)
+    if isinstance(result, pd.DataFrame) and all(dtype.kind == "b" for dtype in result.dtypes):
+        return RowValues(result.fillna(False).astype(bool), either(result.isna().to_numpy()))
     if result.ndim > 1:
         if isinstance(result, np.ndarray) and result.dtype == object:
             result = np.where(pd.isna(result), np.nan, result)  # pd.NA would not become a float

@@ -36,6 +36,9 @@ BEFOREHAND = {
     "age.groupby(k).apply(lambda v: v - v.mean())": AGE - AGE.groupby(K).transform("mean"),
     "x.groupby(k).rolling(1).mean()": X,
     "WHOLE.groupby('k').x.rolling(1).mean()": X,
+    "x.groupby(k).rolling(1).mean().droplevel(0)": X,
+    "x.groupby(k).rolling(1).mean().reset_index(level=0, drop=True)": X,
+    "I(x.groupby(k).rolling(1).mean() * age)": X * AGE,
     "pd.Series(np.where(x > 0, 1, 0))": ABOVE,
     "I(pd.Series(age.to_numpy()) * x)": AGE * X,
     "pd.concat([age, k], axis=1).apply(lambda row: row['age'] / row['k'], axis=1)": AGE / K,
@@ -50,7 +53,31 @@ def test_code_equals_a_column_assigned_by_label(code, order):
     close(qr.ols(f"y ~ {code}", data).fit().fittedvalues, expected.fittedvalues)
 
 
-@pytest.mark.parametrize("code", ["WHOLE.age", "np.log(WHOLE.age)"])
-def test_a_column_with_other_labels_is_refused(code):
+def test_a_frame_made_from_the_sorted_data_goes_by_position():
+    data = WHOLE.sort_values("y")
+    renumbered = data.reset_index(drop=True)  # noqa: F841
+    means = data.groupby("k")["age"].mean().rename("m").reset_index()  # noqa: F841
+    for code, column in {
+        "renumbered.age": data["age"],
+        "data.merge(means, on='k', how='left').m": data.groupby("k")["age"].transform("mean"),
+    }.items():
+        expected = smf.ols("y ~ column", data.assign(column=column)).fit()
+        close(qr.ols(f"y ~ {code}", data).fit().fittedvalues, expected.fittedvalues)
+
+    scores = pd.DataFrame({"first": data["age"].to_numpy()})  # noqa: F841
+    with pytest.warns(qr.QualregWarning, match="rows of scores are taken by position"):
+        qr.ols("y ~ scores['first']", data)
+
+
+@pytest.mark.parametrize("ending", ["", ".droplevel(0)"])
+def test_a_panel(ending):
+    panel = WHOLE.set_index([WHOLE.index // 5, WHOLE.index % 5])
+    expected = smf.ols("y ~ c", WHOLE.assign(c=AGE.groupby(K).cumsum())).fit()
+    fit = qr.ols(f"y ~ age.groupby(k).expanding().sum(){ending}", panel).fit()
+    close(fit.params.to_numpy(), expected.params)
+
+
+def test_a_column_with_other_labels_is_refused():
+    other = WHOLE.set_axis(np.arange(200) + 1000)  # noqa: F841
     with pytest.raises(qr.QualregError, match="has no value for 200 rows"):
-        qr.ols(f"y ~ {code}", WHOLE.set_axis(pd.RangeIndex(1000, 1200)))
+        qr.ols("y ~ np.log(other.age)", WHOLE)
