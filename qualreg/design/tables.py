@@ -133,24 +133,24 @@ def vector(value: Any, frame: pd.DataFrame, argument: str) -> pd.Series:
 
 
 def matched_frame(other: pd.DataFrame, data: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Decide whether the labels 0, 1, 2, ... of another frame are real, or only count its rows.
+    """Decide whether another frame's rows match the data's by label or by position.
 
-    That matters if the data have the same labels in another order. They may be a sorted copy of
-    `other`, or `other` may have been made from the sorted data. The columns that both have tell
-    which. Real labels are returned as a plain Index, since a RangeIndex goes by position.
+    That matters if both have the same labels in another order. One may be a sorted copy of the
+    other, or a copy that was numbered anew. The columns that both have tell which.
     """
-    is_counted = isinstance(other.index, pd.RangeIndex) and len(other) == len(data)
-    if not is_counted or other.index.equals(data.index) or data.index.nlevels > 1:
+    if len(other) != len(data) or other.index.equals(data.index) or data.index.nlevels > 1:
         return other
-    if not other.index.isin(data.index).all():
+    if not other.index.is_unique or not other.index.isin(data.index).all():
         return other
     shared = other.columns.intersection(data.columns)
     ours = data[shared]
-    by_label = len(shared) and other[shared].reindex(data.index).equals(ours)
-    by_position = len(shared) and other[shared].set_axis(data.index).equals(ours)
-    if by_label and not by_position:
+    by_label = len(shared) > 0 and other[shared].reindex(data.index).equals(ours)
+    by_position = len(shared) > 0 and other[shared].set_axis(data.index).equals(ours)
+    if by_position and not by_label:
+        return other.set_axis(data.index)
+    if by_label and not by_position:  # as a plain Index, since a RangeIndex goes by position
         return other.set_axis(pd.Index(other.index.to_numpy()))
-    if by_label == by_position:
+    if isinstance(other.index, pd.RangeIndex):
         warn(
             f"The rows of {name} are taken by position, but its index would match them to the data "
             "in another order. Make what you need a column of the data first."

@@ -73,7 +73,7 @@ class Evaluator:
         self.columns: dict[str, Any] = {
             key: as_row_values(values.copy(), index) for key, values in columns.items()
         }
-        self.namespace = dict(namespace)
+        self.namespace = {**namespace, "__name__": "formula"}  # a lambda's module
         self.transforms = transforms
         self.training = training
         self.steps: list[Any] = []

@@ -65,6 +65,7 @@ def test_a_scale_equals_its_column(code, table):
     close(fit.fittedvalues, smf.ols("y ~ c", DATA.assign(c=BEFOREHAND[code])).fit().fittedvalues)
 
 
-def test_a_sum_that_takes_a_gap_for_zero_warns():
+@pytest.mark.parametrize("method", ["sum(axis=1)", "apply(lambda row: (row > 3).sum(), axis=1)"])
+def test_a_sum_that_takes_a_gap_for_zero_warns(method):
     with pytest.warns(qr.QualregWarning, match="where an input is missing, and they are kept"):
-        assert qr.ols("y ~ DATA[ITEMS].sum(axis=1)", DATA).fit().nobs == 150
+        assert qr.ols(f"y ~ DATA[ITEMS].{method}", DATA).fit().nobs == 150

@@ -55,7 +55,7 @@ def test_code_equals_a_column_assigned_by_label(code, order):
 
 def test_a_frame_made_from_the_sorted_data_goes_by_position():
     data = WHOLE.sort_values("y")
-    renumbered = data.reset_index(drop=True)  # noqa: F841
+    renumbered = data.reset_index(drop=True)
     means = data.groupby("k")["age"].mean().rename("m").reset_index()  # noqa: F841
     for code, column in {
         "renumbered.age": data["age"],
@@ -63,6 +63,7 @@ def test_a_frame_made_from_the_sorted_data_goes_by_position():
     }.items():
         expected = smf.ols("y ~ column", data.assign(column=column)).fit()
         close(qr.ols(f"y ~ {code}", data).fit().fittedvalues, expected.fittedvalues)
+    close(qr.ols("y ~ data.age", renumbered).fit().ssr, smf.ols("y ~ age", data).fit().ssr)
 
     scores = pd.DataFrame({"first": data["age"].to_numpy()})  # noqa: F841
     with pytest.warns(qr.QualregWarning, match="rows of scores are taken by position"):
