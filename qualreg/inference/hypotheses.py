@@ -42,6 +42,8 @@ Directions = Array | AllBut
 
 def of_loadings(loadings: Array) -> Array:
     """Return the directions of `loadings @ effects == 0`. The rows are independent."""
+    if len(loadings) > np.count_nonzero(loadings.any(axis=0)):  # rounding has hidden a dependence
+        raise QualregError("The columns are too nearly collinear to be tested. Use fewer terms.")
     directions, _ = thin_qr(loadings.T)
     return directions
 

@@ -4,6 +4,7 @@ import statsmodels.formula.api as smf
 from statsmodels.stats.anova import anova_lm
 
 import qualreg as qr
+from qualreg.inference.hypotheses import of_loadings
 from tests.support import close, covariance, quiet
 
 
@@ -131,3 +132,9 @@ def test_interaction_tests_use_the_weights_and_the_covariance(data):
         theirs = smf.wls(f"y ~ a + b + x + {term}", data, weights=data["w"]).fit(cov_type="HC1")
         test = theirs.f_test(np.eye(len(theirs.params))[theirs.params.index.str.contains(":")])
         close(row[["df", "statistic", "pvalue"]], [test.df_num, test.fvalue, test.pvalue])
+
+
+def test_more_restrictions_than_dimensions_are_refused():
+    """Rounding can leave them so, as with hundreds of spline columns on a few dozen rows."""
+    with pytest.raises(qr.QualregError, match="too nearly collinear"):
+        of_loadings(np.ones((3, 2)))
