@@ -1,4 +1,4 @@
-"""Formulas at the limits are read, and those past them refused. `benchmarks/` has the times."""
+"""Formulas at the limits are read, and those past them refused. benchmarks/limits.py times them."""
 
 import pickle
 
@@ -12,10 +12,14 @@ from tests.support import close
 NAMES = [f"x{i}" for i in range(3000)]
 
 
-@pytest.fixture(scope="module")
-def wide():
+def wide_table():
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 3000)), columns=NAMES)
     return data.assign(y=data["x0"] + data["x1"] ** 2)
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return wide_table()
 
 
 def joined(operator, count, pattern="{}"):
@@ -26,6 +30,7 @@ TOO_LARGE = {
     "a power": (f"({joined(' + ', 20)})**20", "10,000 terms"),
     "a product": (joined(" * ", 40), "10,000 terms"),
     "powers of powers": ("(" * 9 + joined(" + ", 13) + ")**2" * 9, "products of terms"),
+    "many terms": ("+".join(f"x{i}:x{j}" for i in range(142) for j in range(i)), "10,000 terms"),
     "a wide term": (joined(":", 51), "50 variables"),
     "classifications": (joined(":", 11, "I({} > 0)"), "over 10 classifications"),
     "a sum": (f"I({joined(' + ', 3000)})", "1,000 operators"),
