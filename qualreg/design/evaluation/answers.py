@@ -142,9 +142,10 @@ def _is_plainly_meant(source: RowValues | Derived, values: RowValues, missing: A
         return True  # they have moved, as in x.shift(1)
     if not isinstance(source, RowValues) or values.raw.ndim > 1 or source.raw.ndim > 1:
         return False
-    result = np.asarray(values.raw, object)
+    dtype = float if {values.kind, source.kind} <= set("bif") else object
+    result = np.asarray(values.raw, dtype)
     known = np.ones(len(result), bool) if source.missing is None else ~source.missing
-    if (result[known] == np.asarray(source.raw, object)[known]).all():
+    if (result[known] == np.asarray(source.raw, dtype)[known]).all():
         return True
     return len(pd.unique(result[known])) == 1 and result[known][0] not in result[~known]
 

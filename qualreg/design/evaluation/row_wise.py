@@ -54,7 +54,7 @@ def _trial_rows(whole: Evaluator, result: RowValues) -> list[Array]:
     trials = [np.array([low, low]), np.array([high, high]), spread]
     incomplete = either(*(column.missing for column in whole.columns.values()))
     if incomplete is not None:
-        filled = np.intersect1d(np.flatnonzero(incomplete), usable)
+        filled = usable[incomplete[usable]]
         gap = filled[0] if len(filled) else np.flatnonzero(incomplete)[0]
         trials += [np.array([gap, high]), np.array([low, gap])]
     return trials
