@@ -273,9 +273,8 @@ def test_every_test_follows_use_t_and_its_own_equation(data, use_t):
 
 
 def test_a_short_series_is_continuous_and_a_score_is_named(data):
-    formulas = {firm: f"invest_{firm} ~ 1 + value_{firm}" for firm in FIRMS[:2]}
-    short = grunfeld()[:10].reset_index()
-    expected = SUR.from_formula(formulas, short).fit(method="gls")
-    close(qr.sur(formulas, short).fit().params.to_numpy(), expected.params)
+    formulas = [f"invest_{firm} ~ value_{firm} + capital_{firm}" for firm in FIRMS]
+    fit = qr.sur(formulas, grunfeld().iloc[:10]).fit()
+    close(fit.params, r_values("grunfeld")["ten_years"]["coefficients"])
     notes = words(qr.sur(["k ~ x", "y ~ z"], data).fit().summary())
     assert "least and greatest value: k. For a count use method='zellner'." in notes
