@@ -201,7 +201,7 @@ def _bounded_numbers(factor: Factor, sample: Sample) -> Outcome:
     if len(seen) == 2:
         labels = tuple(int(x) if x.is_integer() else x for x in (low, high))
         return Outcome(factor.bare, key, origin=low, slope=1 / (high - low), labels=labels)
-    is_short_series = len(seen) == sample.row_counts.used and (seen % 1 != 0).any()
+    is_short_series = 2 * len(seen) > sample.row_counts.used and (seen % 1 != 0).any()
     continuous = len(seen) > MAX_SCORES or bool(is_short_series)
     return Outcome(factor.bare, key, low=low, high=high, continuous=continuous)
 
