@@ -67,9 +67,10 @@ def expand(text: str, show: Callable[[str], str]) -> Expanded:
     try:
         tree = parse_operators(text)
     except Exception as error:  # patsy lets the tokenizer's own errors through
-        if "too many nested" in str(error):
+        reason = str(error) or str(error.__context__)  # from Python 3.12 it fails an assertion
+        if "too many nested" in reason:
             raise limits.too_deep() from None
-        message = f"Cannot read the formula: {show(str(error))}\n"
+        message = f"Cannot read the formula: {show(reason)}\n"
         raise QualregError(with_advice(message, show(text))) from None
     expander = _Expander(text, show)
     outcomes = expander.outcomes(tree.args[0]) if len(tree.args) == 2 else []
