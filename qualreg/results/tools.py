@@ -60,10 +60,11 @@ class RepeatedRows(pd.Series):
 
 def require_nested(smaller: Any, larger: Any) -> None:
     """Raise unless two fits can be compared by their residual sums of squares."""
-    residuals = _paired_residuals(smaller, larger)
-    # With the rows at hand, the check below is sharper. It admits I(y - x) ~ z against y ~ x + z.
     same_outcome = np.isclose(smaller.centered_tss, larger.centered_tss, rtol=1e-7, atol=0)
-    is_nested = same_outcome if residuals is None else _is_restriction(*residuals)
+    # The residuals are a sharper check, and admit I(y - x) ~ z against y ~ x + z.
+    is_nested = _residuals_show_nesting(smaller, larger)
+    if is_nested is None:
+        is_nested = bool(same_outcome)
     if smaller.nobs != larger.nobs or not (same_outcome or is_nested):
         raise QualregError(
             "The two fits differ in rows, weights or outcome, so they cannot be compared. "
@@ -82,20 +83,18 @@ def require_nested(smaller: Any, larger: Any) -> None:
         )
 
 
-def _paired_residuals(smaller: Any, larger: Any) -> list[Array] | None:
-    """Return both fits' residuals, weighted and in one order. None if the rows are not at hand."""
+def _residuals_show_nesting(smaller: Any, larger: Any) -> bool | None:
+    """Check the residuals, paired by label or else by position. None if they are not at hand."""
     try:
-        pair = [_weighted_residuals(wrapped(fit)) for fit in (smaller, larger)]
+        restricted = _weighted_residuals(wrapped(smaller))
+        full = _weighted_residuals(wrapped(larger))
     except (QualregError, AttributeError, TypeError):
         return None
-    if len(pair[0]) != len(pair[1]):  # one has freq_weights, and the other the expanded rows
+    if len(restricted) != len(full):  # one has freq_weights, and the other the expanded rows
         return None
-    labels = pair[1].index
-    if labels.is_unique and labels.isin(pair[0].index).all():
-        by_label = [pair[0].reindex(labels).to_numpy(), pair[1].to_numpy()]
-        if _is_restriction(*by_label):
-            return by_label
-    return [residuals.to_numpy() for residuals in pair]
+    has_same_labels = full.index.is_unique and full.index.isin(restricted.index).all()
+    orders = [restricted.reindex(full.index), restricted] if has_same_labels else [restricted]
+    return any(_is_restriction(order.to_numpy(), full.to_numpy()) for order in orders)
 
 
 def _weighted_residuals(fit: Any) -> pd.Series:
