@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from qualreg.core.arrays import Array
-from qualreg.design.evaluation.call import Call
+from qualreg.design.evaluation.call import Call, CheckedLambda
 from qualreg.design.evaluation.choices import as_choice, choose
 from qualreg.design.evaluation.items import from_table
 from qualreg.design.evaluation.one_at_a_time import rows_that_use_a_missing_value
@@ -107,14 +107,14 @@ def _where_missing(call: Call, result: Any, values: RowValues, missing: Array) -
     source = next(parts_from_rows(call.inputs))
     if call.is_one_at_a_time:
         return Answer(missing_in(rows_that_use_a_missing_value(call, missing)))
-    is_checked = any(getattr(value, "follows_the_rule", False) for value in call.inputs)
+    is_checked = any(isinstance(value, CheckedLambda) for value in call.inputs)
     if is_checked or call.name in ("concat", "column_stack"):  # these keep each gap
         return Answer(values)
     if _is_grouped(source) and not call.runs_users_code:
         return Answer(values)  # a statistic of a group or a window, which skips them
-    has_items = isinstance(source, RowValues) and source.raw.ndim > 1 and source.gaps is not None
-    if has_items and isinstance(source, RowValues):
-        settled = from_table(call, source, values)
+    table = _table_with_gaps(source)
+    if table is not None:
+        settled = from_table(call, table, values)
         if settled is not None:
             return Answer(settled)
 
@@ -126,9 +126,15 @@ def _where_missing(call: Call, result: Any, values: RowValues, missing: Array) -
     answered = missing if values.missing is None else missing & ~values.missing
     if not answered.any() or _is_plainly_meant(source, values, missing):
         return Answer(values)
-    if call.runs_users_code or has_items:
+    if call.runs_users_code or table is not None:
         return Answer(values, doubtful=answered)
     return Answer(missing_in(missing))
+
+
+def _table_with_gaps(source: RowValues | Derived) -> RowValues | None:
+    if isinstance(source, RowValues) and source.raw.ndim > 1 and source.gaps is not None:
+        return source
+    return None
 
 
 def _is_grouped(source: RowValues | Derived) -> bool:

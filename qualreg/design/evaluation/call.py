@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from qualreg.design.evaluation.values import Bundle, RowValues, raw, unpack
 from qualreg.errors import QualregError
@@ -29,6 +30,18 @@ def is_users_code(function: Any) -> bool:
         return is_users_code(function.pyfunc)
     home = getattr(function, "__module__", None) or type(function).__module__
     return str(home).partition(".")[0] not in _LIBRARIES
+
+
+@dataclass(frozen=True)
+class CheckedLambda:
+    """A lambda of the formula. Given a column, each step inside it is checked as any other is."""
+
+    as_typed: Callable[[Any], Any]
+    on_a_column: Callable[[pd.Series], Any]
+
+    def __call__(self, values: Any) -> Any:
+        """Apply it to a column, or to anything else as Python would."""
+        return self.on_a_column(values) if isinstance(values, pd.Series) else self.as_typed(values)
 
 
 @dataclass(frozen=True)

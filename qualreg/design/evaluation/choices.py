@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from qualreg.design.evaluation.call import Call
-from qualreg.design.evaluation.values import Bundle, RowValues, as_row_values, either, is_table, raw
+from qualreg.design.evaluation.values import (
+    Bundle,
+    RowValues,
+    as_row_values,
+    either,
+    is_frame_of_rows,
+    raw,
+)
 
 
 class Choice(NamedTuple):
@@ -41,7 +48,7 @@ def as_choice(call: Call) -> Choice | None:
         other = given.get("other", np.nan)
         if_true, if_false = (call.target, other) if call.name == "where" else (other, call.target)
         choice = Choice([given.get("cond")], [if_true], if_false)
-    elif function is operator.getitem and all(map(is_table, arguments)):
+    elif function is operator.getitem and all(map(is_frame_of_rows, arguments)):
         choice = Choice(arguments[1:], arguments[:1], np.nan)
     if choice is None or not choice.conditions:
         return None

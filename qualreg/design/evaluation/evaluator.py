@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qualreg.design.evaluation import operators
-from qualreg.design.evaluation.call import Call, as_operator, refuse_extra_argument
+from qualreg.design.evaluation.call import Call, CheckedLambda, as_operator, refuse_extra_argument
 from qualreg.design.evaluation.comprehensions import Comprehension, plain_loop, with_named_sources
 from qualreg.design.evaluation.items import columns_of
 from qualreg.design.evaluation.order import after_step, in_one_order, labels_of, reorder
@@ -22,7 +22,7 @@ from qualreg.design.evaluation.values import (
     as_row_values,
     either,
     has_a_value_per_row,
-    is_table,
+    is_frame_of_rows,
     parts_from_rows,
     raw,
     unpack,
@@ -123,22 +123,26 @@ class Evaluator:
                 return self._call(Call(self.value(container), path, [self.value(key)], {}))
             case ast.Subscript(container, key):
                 arguments = [self.value(container), self.value(key)]
-                if is_table(arguments[0]) and isinstance(arguments[1], str | list):
+                if is_frame_of_rows(arguments[0]) and isinstance(arguments[1], str | list):
                     return columns_of(*arguments)
                 return self._call(Call(operator.getitem, (), arguments, {}))
-            case ast.Call(function, arguments, keywords) if not _has_stars([*arguments, *keywords]):
-                target, path = self._target_and_path(function)
-                by_position = [self.value(argument) for argument in arguments]
-                by_row = any(keyword.arg == "axis" for keyword in keywords)
-                if path[-1:] in _GIVE_COLUMNS and not by_row:
-                    by_position = list(map(self._checking_columns, arguments, by_position))
-                by_name = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
-                call = Call(target, path, by_position, by_name)
-                if self._is_transform(node):
-                    call = call.with_inputs(list(map(self._in_row_order, call.inputs)))
-                    return transform(target, call, self.index, self.training, self.name)
-                return self._call(call)
+            case ast.Call(_, arguments, keywords) if not _has_stars([*arguments, *keywords]):
+                return self._written_call(node)
         return self._in_one_step(node)
+
+    def _written_call(self, node: ast.Call) -> Any:
+        """Evaluate the function and the arguments of ``f(...)`` or ``x.f(...)``, and call it."""
+        target, path = self._target_and_path(node.func)
+        by_position = [self.value(argument) for argument in node.args]
+        has_axis = any(keyword.arg == "axis" for keyword in node.keywords)
+        if path[-1:] in _GIVE_COLUMNS and not has_axis:
+            by_position = list(map(self._checked_if_lambda, node.args, by_position))
+        by_name = {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
+        call = Call(target, path, by_position, by_name)
+        if self._is_transform(node):
+            call = call.with_inputs(list(map(self._in_row_order, call.inputs)))
+            return transform(target, call, self.index, self.training, self.name)
+        return self._call(call)
 
     def _bundle(self, kind: type, nodes: list[ast.expr]) -> Any:
         items = [self.value(node) for node in nodes]
@@ -194,7 +198,7 @@ class Evaluator:
         target = self.value(node)
         while path and not is_transform and not any(parts_from_rows([target])):
             target = self._from_outside(getattr(target, path.pop(0)))  # as in np.log, or data.x
-        if path and not hasattr(pd.DataFrame, path[0]) and is_table(target):
+        if path and not hasattr(pd.DataFrame, path[0]) and is_frame_of_rows(target):
             target = columns_of(target, path.pop(0))
         return target, tuple(path)
 
@@ -204,28 +208,22 @@ class Evaluator:
             return as_row_values(value, self.index)
         return value
 
-    def _checking_columns(self, node: ast.expr, function: Any) -> Any:
-        """Check the steps inside a lambda too, when it gets a column, as in a group's transform."""
+    def _checked_if_lambda(self, node: ast.expr, function: Any) -> Any:
+        """Check the steps inside a lambda of one argument too, as in a group's transform."""
         match node:
             case ast.Lambda(ast.arguments([], [ast.arg(key)], None, [], [], None, []), body):
                 names = {getattr(part, "id", None) for part in ast.walk(body)} - {key}
-                if names & self.columns.keys():
-                    return function
-
-                def checked(values: Any) -> Any:
-                    if not isinstance(values, pd.Series):
-                        return function(values)
-                    inner = Evaluator(
-                        self.name, {key: values}, values.index, self.namespace, self.transforms
-                    )
-                    result = inner.value(body)
-                    self.notes += inner.notes
-                    self.has_statistic |= inner.has_statistic
-                    return unpack(result, lambda rows: rows.for_pandas(values.index))
-
-                checked.follows_the_rule = True  # type: ignore[attr-defined]
-                return checked
+                if not names & self.columns.keys():
+                    return CheckedLambda(function, partial(self._run_on_column, body, key))
         return function
+
+    def _run_on_column(self, body: ast.expr, key: str, values: pd.Series) -> Any:
+        """Run a lambda's `body`, in which `key` stands for `values`."""
+        inner = Evaluator(self.name, {key: values}, values.index, self.namespace, self.transforms)
+        result = inner.value(body)
+        self.notes += inner.notes
+        self.has_statistic |= inner.has_statistic
+        return unpack(result, lambda rows: rows.for_pandas(values.index))
 
     def _is_transform(self, node: ast.AST) -> bool:
         match node:

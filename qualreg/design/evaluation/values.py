@@ -1,9 +1,9 @@
 """What a step of a formula's code gives.
 
-The rule for missing values is this: **an answer that cannot say "missing" is missing wherever its
-input is.** A float or a text can be missing, so what Python computes for it stands: ``x.fillna(0)``
-fills and ``np.log(x)`` does not. A yes or no, or a whole number, cannot. ``x > 0`` is False for a
-missing x only for want of a third answer. Such a value carries a mask of those rows.
+The rule for missing values is this: **what is computed from a missing value is missing, unless the
+code says what to do with it.** A float or a text mostly shows that by itself. A yes or no, or a
+whole number, cannot: ``x > 0`` is False for a missing x only for want of a third answer. So a value
+carries a mask of the entries that are unknown, whatever they hold.
 """
 
 from collections.abc import Callable, Iterator
@@ -92,13 +92,13 @@ class Derived:
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """A list, tuple or dict in the code, of which some item comes from the rows."""
+    """A list or tuple in the code, of which some item comes from the rows."""
 
     kind: type
     items: list[Any]
 
 
-def is_table(value: Any) -> bool:
+def is_frame_of_rows(value: Any) -> bool:
     """Say whether a step's value is a DataFrame with a row for each row of the data."""
     return isinstance(value, RowValues) and isinstance(value.raw, pd.DataFrame)
 
@@ -126,9 +126,9 @@ def parts_from_rows(values: list[Any]) -> Iterator[RowValues | Derived]:
             yield value
 
 
-def missing_rows(value: Any, result: Any = None) -> Array | None:
+def missing_rows(value: RowValues | Derived, result: Any) -> Array | None:
     """Return `missing` of a value, in the order of the rows of a `result` computed from it."""
-    if not isinstance(value, RowValues | Derived) or value.missing is None:
+    if value.missing is None:
         return None
     if not all(isinstance(part, pd.Series | pd.DataFrame) for part in (value.raw, result)):
         return value.missing
