@@ -65,7 +65,9 @@ def answer(call: Call, index: pd.Index) -> Answer:
             return Answer(part)
     if not has_a_value_per_row(result, index):
         return Answer(result)
-    values = as_row_values(result, index)
+    # It keeps its own labels, which `order.py` then matches with the data's.
+    has_labels = isinstance(result, pd.Series | pd.DataFrame)
+    values = as_row_values(result, result.index if has_labels else index)
     missing = either(*(missing_rows(part, result) for part in parts))
     if missing is None:
         return Answer(values)

@@ -13,6 +13,7 @@ import pandas as pd
 from qualreg.design.evaluation.values import (
     Bundle,
     RowValues,
+    is_renumbered,
     parts_from_rows,
     without_group_labels,
 )
@@ -55,7 +56,14 @@ def in_one_order(values: list[Any], index: pd.Index, name: str) -> tuple[list[An
 
 
 def after_step(result: Any, order: pd.Index, index: pd.Index, name: str) -> Any:
-    """Put an array that was computed in some `order` back in that of the data."""
-    if isinstance(result, RowValues) and not hasattr(result.raw, "index"):
+    """Match with the data a result whose inputs were in some `order`.
+
+    An array is put back in the order of the data. Rows that were numbered anew go by position.
+    """
+    if not isinstance(result, RowValues):
+        return result
+    if not hasattr(result.raw, "index"):
         return reorder(result, order, index, name)
+    if is_renumbered(result.raw.index) and not result.raw.index.equals(index):
+        return replace(result, raw=result.raw.set_axis(index))
     return result

@@ -92,7 +92,7 @@ class Derived:
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """A list or tuple in the code, of which some item comes from the rows."""
+    """A list, tuple or dict in the code, of which some item comes from the rows."""
 
     kind: type
     items: list[Any]
@@ -132,7 +132,7 @@ def missing_rows(value: RowValues | Derived, result: Any) -> Array | None:
         return None
     if not all(isinstance(part, pd.Series | pd.DataFrame) for part in (value.raw, result)):
         return value.missing
-    if _is_renumbered(result.index) or result.index.nlevels != value.raw.index.nlevels:
+    if is_renumbered(result.index) or result.index.nlevels != value.raw.index.nlevels:
         return value.missing
     index = value.raw.index
     if index.equals(result.index) or not index.is_unique or not result.index.isin(index).all():
@@ -141,7 +141,7 @@ def missing_rows(value: RowValues | Derived, result: Any) -> Array | None:
     return pd.Series(value.missing, index).reindex(result.index).to_numpy()
 
 
-def _is_renumbered(labels: pd.Index) -> bool:
+def is_renumbered(labels: pd.Index) -> bool:
     """Say whether some labels only count the rows, as those of ``pd.Series(array)`` do."""
     return isinstance(labels, pd.RangeIndex) and labels.start == 0 and labels.step == 1
 
@@ -161,7 +161,7 @@ def has_a_value_per_row(result: Any, index: pd.Index) -> bool:
         if len(result) != len(index):
             return False
         labels = without_group_labels(result, index).index
-        if _is_renumbered(labels) or labels.equals(index):
+        if is_renumbered(labels) or labels.equals(index):
             return True
         return labels.nlevels == index.nlevels and bool(index.isin(labels).all())
     if isinstance(result, list):
@@ -174,7 +174,7 @@ def as_row_values(result: Any, index: pd.Index) -> RowValues:
     """Wrap a result that has a value per row. A nullable type becomes a plain one and a mask."""
     if isinstance(result, list):
         result = pd.Series(result, index)
-    if isinstance(result, pd.Series | pd.DataFrame) and _is_renumbered(result.index):
+    if isinstance(result, pd.Series | pd.DataFrame) and is_renumbered(result.index):
         result = result if result.index.equals(index) else result.set_axis(index)
     if isinstance(result, pd.DataFrame) and all(dtype.kind == "b" for dtype in result.dtypes):
         return RowValues(result.fillna(False).astype(bool), either(result.isna().to_numpy()))
