@@ -39,7 +39,7 @@ def caller() -> tuple[FrameType, int]:
     frame = inspect.currentframe()
     depth = 0
     assert frame is not None
-    inside = ("qualreg.", "functools.")
+    inside = ("qualreg.", "functools.", "ast.")
     while frame.f_back and f"{frame.f_globals.get('__name__')}.".startswith(inside):
         frame = frame.f_back
         depth += 1

@@ -10,6 +10,7 @@ from qualreg.errors import QualregError, suggestion, warn
 
 # As the name of a frame's columns, this marks row labels that the user never gave.
 _UNLABELLED = "rows by position"
+_COLUMNS_COMPARED = 20  # enough to notice that two frames are in different orders
 
 
 def library(data: Any) -> str:
@@ -138,7 +139,10 @@ def matched_frame(other: pd.DataFrame, data: pd.DataFrame, name: str) -> pd.Data
     That matters if both have the same labels in another order. One may be a sorted copy of the
     other, or a copy that was numbered anew. The columns that both have tell which.
     """
-    if len(other) != len(data) or other.index.equals(data.index) or data.index.nlevels > 1:
+    if len(other) != len(data) or data.index.nlevels > 1:
+        return other
+    if other.index.equals(data.index):
+        _warn_if_reordered(other, data, name)
         return other
     if not other.index.is_unique or not other.index.isin(data.index).all():
         return other
@@ -156,6 +160,24 @@ def matched_frame(other: pd.DataFrame, data: pd.DataFrame, name: str) -> pd.Data
             "in another order. Make what you need a column of the data first."
         )
     return other
+
+
+def _warn_if_reordered(other: pd.DataFrame, data: pd.DataFrame, name: str) -> None:
+    """Warn if a frame was sorted and then numbered anew, so that its labels match by accident."""
+    shared = other.columns.intersection(data.columns)[:_COLUMNS_COMPARED]
+    for key in shared:
+        ours = data[key]
+        theirs = other[key]
+        if ours.ndim > 1 or theirs.ndim > 1 or ours.equals(theirs):
+            continue
+        texts = [values.astype(str) for values in (ours, theirs)]  # a cell may hold a list
+        hashes = [pd.util.hash_pandas_object(values, index=False) for values in texts]
+        if hashes[0].sum() == hashes[1].sum() and not hashes[0].equals(hashes[1]):
+            warn(
+                f"The frame {name} has {key} in another order than the table being fitted, so "
+                "their rows may not match. Make what you need a column of the data first."
+            )
+            return
 
 
 def _aligned(series: pd.Series, index: pd.Index, argument: str) -> pd.Series:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 Comprehension = ast.ListComp | ast.GeneratorExp
 
 
-def plain_loop(node: Comprehension) -> tuple[str, ast.expr] | None:
+def plain_loop(node: Comprehension | ast.DictComp) -> tuple[str, ast.expr] | None:
     """Return the name and the source of ``... for name in source``; None for any other kind."""
     match node.generators:
         case [ast.comprehension(ast.Name(name), source, [])]:

@@ -116,7 +116,7 @@ class Evaluator:
                 return self._bundle(list if isinstance(node, ast.List) else tuple, items)
             case ast.Attribute():
                 return self._call(Call(*self._target_and_path(node), None, {}))
-            case ast.ListComp() | ast.GeneratorExp():
+            case ast.ListComp() | ast.GeneratorExp() | ast.DictComp():
                 return self._comprehension(node)
             case ast.Subscript(ast.Attribute(container, "iloc" | "loc" as by), key):
                 path: tuple[str, ...] = (by, "__getitem__")
@@ -300,7 +300,7 @@ class Evaluator:
             )
         return self._call(Call(run, (), inputs, {}, isinstance(node, Comprehension)))
 
-    def _comprehension(self, node: Comprehension) -> Any:
+    def _comprehension(self, node: Comprehension | ast.DictComp) -> Any:
         """Unroll a loop over a few items, as in ``sum(data[name] > 3 for name in items)``."""
         loop = plain_loop(node)
         if loop is None or self._loops_over_rows(loop[1]):
@@ -309,13 +309,15 @@ class Evaluator:
         items = source.items if isinstance(source, Bundle) else source
         if not isinstance(items, list | tuple | range | pd.Index) or len(items) > _MAX_UNROLLED:
             return self._in_one_step(node)
+        kind = dict if isinstance(node, ast.DictComp) else list
+        element = ast.Tuple([node.key, node.value]) if isinstance(node, ast.DictComp) else node.elt
         columns = self.columns
         values = []
         for item in items:
             self.columns = columns | {loop[0]: item}
-            values.append(self.value(node.elt))
+            values.append(self.value(element))
         self.columns = columns
-        return Bundle(list, values) if any(parts_from_rows(values)) else values
+        return Bundle(kind, values) if any(parts_from_rows(values)) else kind(values)
 
     def _loops_over_rows(self, source: ast.expr) -> bool:
         has_column = any(getattr(part, "id", None) in self.columns for part in ast.walk(source))

@@ -21,24 +21,27 @@ def columns_of(table: RowValues, key: Any) -> RowValues:
 
 def from_table(call: Call, table: RowValues, values: RowValues) -> RowValues | None:
     """Say where the result of a call on a table with gaps is missing. None if that is in doubt."""
+    name = call.name
+    if name in ("agg", "aggregate", "apply") and isinstance(call.inputs[1], str):
+        name = call.inputs[1]  # agg("sum") is sum()
     if values.raw.shape == table.raw.shape:  # cell by cell
-        if call.name in ("map", "applymap") and callable(call.inputs[-1]):
+        if name in ("map", "applymap") and callable(call.inputs[-1]):
             is_missing = uses_a_missing_value(call.inputs[-1])
         else:
             is_missing = values.kind in "bi"
         return RowValues(values.raw, either(values.unknown, table.gaps)) if is_missing else values
     if call.runs_users_code:
         return None
-    if call.name in ("any", "all"):  # one known answer settles it, as with | and &
-        settling = call.name == "any"
+    if name in ("any", "all"):  # one known answer settles it, as with | and &
+        settling = name == "any"
         known = np.asarray(table.raw, bool) == settling
         settled = (known & ~np.asarray(table.gaps)).any(axis=1)
         answers = pd.Series(settled == settling, getattr(table.raw, "index", None))
         raw = answers if isinstance(values.raw, pd.Series) else answers.to_numpy()
         return RowValues(raw, either(np.asarray(table.missing) & ~settled))
-    if call.name in ("sum", "prod") and table.kind == "f":
+    if name in ("sum", "prod") and table.kind == "f":
         return None if call.is_method and "min_count" not in call.keywords else values
-    is_selection = call.is_method or call.name == "getitem"
-    if call.name in ("sum", "prod") or (values.kind in "bi" and not is_selection):
+    is_selection = call.is_method or name == "getitem"
+    if name in ("sum", "prod") or (values.kind in "bi" and not is_selection):
         return RowValues(values.raw, table.missing)
     return values

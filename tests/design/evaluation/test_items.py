@@ -37,6 +37,8 @@ BEFOREHAND = {
     "(T > 3)['q1']": HIGH["q1"],
     "(T > 3).sum(axis=1)": COUNT,
     "T.gt(3).astype(int).sum(axis=1, skipna=False)": COUNT,
+    "(T > 3).agg('sum', axis=1)": COUNT,
+    "pd.DataFrame({c: DATA[c] > 3 for c in ITEMS}).sum(axis=1)": COUNT,
     "np.sum(T > 3, axis=1)": COUNT,
     "((T > 3) & (T < 9)).sum(axis=1)": COUNT - (X == 9).sum(axis=1),
     "(T > 3).any(axis=1)": HIGH.max(axis=1).where(COUNT.notna() | (HIGH == 1).any(axis=1)),

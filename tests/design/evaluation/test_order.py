@@ -11,6 +11,7 @@ from tests.support import close, skips
 pytestmark = pytest.mark.filterwarnings("ignore:.* is undefined in .* as missing")
 
 WHOLE = skips()
+SORTED = WHOLE.sort_values("y")
 X, AGE, K = WHOLE["x"], WHOLE["age"], WHOLE["k"]
 ABOVE = (X > 0).astype(float).mask(X.isna())
 BEFOREHAND = {
@@ -82,3 +83,22 @@ def test_a_column_with_other_labels_is_refused():
     other = WHOLE.set_axis(np.arange(200) + 1000)  # noqa: F841
     with pytest.raises(qr.QualregError, match="has no value for 200 rows"):
         qr.ols("y ~ np.log(other.age)", WHOLE)
+
+
+@pytest.mark.parametrize(
+    ("code", "column"),
+    [
+        ("SORTED.age.reindex(WHOLE.index)", AGE),
+        ("SORTED['x'].reindex_like(WHOLE)", X),
+        ("I((SORTED.x > 0).reindex(WHOLE.index))", ABOVE),
+        ("age.sort_values().reset_index(drop=True)", np.sort(AGE)),
+    ],
+)
+def test_rows_that_the_code_has_lined_up_stay_so(code, column):
+    expected = smf.ols("y ~ column", WHOLE.assign(column=column)).fit()
+    close(qr.ols(f"y ~ {code}", WHOLE).fit().fittedvalues, expected.fittedvalues)
+
+
+def test_a_copy_that_was_sorted_and_numbered_anew_warns():
+    with pytest.warns(qr.QualregWarning, match="WHOLE has y in another order"):
+        qr.ols("y ~ WHOLE.age", SORTED.reset_index(drop=True))
